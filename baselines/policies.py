@@ -1,0 +1,82 @@
+"""Policies that know the farm: they answer in m/s as well as through `predict`."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.speed_grid import SpeedGrid
+from wind_gym import checks
+from wind_gym.farm import Farm
+from wind_gym.physics import MAX_INDUCTION, Floats, Ints, observed_turbine
+from wind_gym.predictor import Predictor
+
+_JUMP = 0.02
+
+
+def read_only(values: ArrayLike) -> Floats:
+    """A frozen copy: solutions are cached and shared."""
+    array = np.array(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array
+
+
+class Policy(Predictor):
+    def __init__(self, farm: Farm) -> None:
+        self._n_turbines = farm.n_turbines
+        self._wind_speed = farm.wind_speed
+
+    @abstractmethod
+    def _at(self, turbine: Ints, speed: Floats) -> Floats:
+        """The induction at each turbine and speed, which have one shape."""
+
+    def induction(self, turbine: int, speed: ArrayLike) -> Any:
+        """The induction of a turbine at a speed, or speeds, in m/s."""
+        index = checks.integer("turbine", turbine, 0, self._n_turbines - 1)
+        speeds = checks.number_array("speed", speed, 0.0, 1e100)
+        inductions = self._at(np.full(speeds.shape, index), speeds)
+        return inductions if speeds.ndim else float(inductions)
+
+    def _inductions(self, observations: Floats) -> Floats:
+        turbine = observed_turbine(observations, self._n_turbines)
+        return self._at(turbine, observations[:, 0] * self._wind_speed)
+
+
+class LinearPolicy(Policy):
+    """One induction a turbine, whatever the speed."""
+
+    def __init__(self, farm: Farm, gains: ArrayLike) -> None:
+        super().__init__(farm)
+        self.gains = read_only(np.broadcast_to(np.asarray(gains), farm.n_turbines))
+
+    def _at(self, turbine: Ints, speed: Floats) -> Floats:
+        return self.gains[turbine]
+
+
+class TablePolicy(Policy):
+    """Inductions by turbine and grid speed."""
+
+    def __init__(self, farm: Farm, grid: SpeedGrid, table: Floats) -> None:
+        super().__init__(farm)
+        self._grid = grid
+        self._table = table
+
+    def _at(self, turbine: Ints, speed: Floats) -> Floats:
+        cell, across = self._grid.locate(speed)
+        below = self._table[turbine, cell]
+        rise = self._table[turbine, cell + 1] - below
+        # Between the two modes of a jump lies a valley, so take the nearer mode.
+        return below + rise * np.where(np.abs(rise) > _JUMP, np.rint(across), across)
+
+
+class RandomPolicy(Policy):
+    """A uniformly random induction at every call."""
+
+    def __init__(self, farm: Farm, seed: int) -> None:
+        super().__init__(farm)
+        # A second word of entropy keeps this stream apart from an environment's of that seed.
+        self._rng = np.random.default_rng([seed, 1])
+
+    def _at(self, turbine: Ints, speed: Floats) -> Floats:
+        return self._rng.uniform(0.0, MAX_INDUCTION, speed.shape)

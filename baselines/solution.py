@@ -1,0 +1,114 @@
+"""`solve`: the optimum, refined until its error is known to be small."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from baselines import wake_search
+from baselines.grid_dp import GridValues
+from baselines.linear_dp import LinearValues, has_linear_optimum
+from baselines.policies import LinearPolicy, Policy
+from baselines.quadrature import inflow_rule, is_gaussian
+from wind_gym import Cascade, WakeFarm, load_scenario
+from wind_gym.farm import Farm
+from wind_gym.physics import EFFICIENCY_PER_POWER, Floats
+from wind_gym.scenarios import Scenario
+
+_INFLOW_NODES = 4096
+_MAX_LEVEL = 7
+_MAX_WORK = 1.5e9
+_ROUNDING = 1e-12
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than promised. Its `error` says by how much."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum of a farm.
+
+    `error` estimates the error of `efficiency`. `gains` has each turbine's induction where the
+    policy is linear, and is None elsewhere. `exact` is False for a wake model, where this is
+    the best that a search found.
+    """
+
+    efficiency: float
+    watts: float
+    error: float
+    policy: Policy
+    gains: Floats | None
+    exact: bool
+    _values: LinearValues | GridValues | None = field(repr=False)
+
+
+def solve(cascade: Scenario) -> Solution:
+    """The optimal policy and efficiency of a `Cascade`, or of a scenario's name or file.
+
+    The efficiency is right to 1e-6, or 1e-5 with skewed or empirical noise (relative, above an
+    efficiency of 1). Where that cannot be met, an `AccuracyWarning` says so. Results are cached.
+    """
+    farm = load_scenario(cascade)
+    solution = cached_solution(farm)
+    if isinstance(farm, Cascade) and solution.error > _promise(farm) * max(1, solution.efficiency):
+        warnings.warn(
+            f"The optimal efficiency {solution.efficiency:.8g} is only known to within "
+            f"{solution.error:.1e}: the finest grid did not reach {_promise(farm):.0e}. "
+            "Fewer turbines, or noises that are smoother or smaller, are easier.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return solution
+
+
+@lru_cache(maxsize=16)
+def cached_solution(farm: Farm) -> Solution:
+    if isinstance(farm, Cascade):
+        return refine(farm, LinearValues if has_linear_optimum(farm) else GridValues)
+    if not isinstance(farm, WakeFarm):
+        raise TypeError(f"There is no solver for {type(farm).__name__}.")
+    gains, efficiency = wake_search.search(farm)
+    policy = LinearPolicy(farm, gains)
+    watts = efficiency * free_stream_power(farm) * farm.watts_per_power
+    return Solution(efficiency, watts, 0.0, policy, policy.gains, False, None)
+
+
+def free_stream_power(farm: Farm) -> float:
+    """The stage power that is an efficiency of 1."""
+    if not isinstance(farm, Cascade):
+        return farm.wind_speed**3 / EFFICIENCY_PER_POWER
+    inflow = inflow_rule(farm, _INFLOW_NODES)
+    return inflow.mean(inflow.points**3) / EFFICIENCY_PER_POWER
+
+
+def _promise(cascade: Cascade) -> float:
+    noises = {noise for k in range(cascade.n_turbines) for noise in cascade.noises(k)}
+    return 1e-6 if all(map(is_gaussian, noises | {cascade.free_stream})) else 1e-5
+
+
+def refine(cascade: Cascade, method: type[LinearValues] | type[GridValues]) -> Solution:
+    """Raise the resolution until three levels in a row agree, or the work grows too large."""
+    inflow, unit = inflow_rule(cascade, _INFLOW_NODES), free_stream_power(cascade)
+    # Sub-arrays are compared too, since one number can agree between levels by chance.
+    watched = range(0, cascade.n_turbines, max(1, cascade.n_turbines // 8))
+    history: list[Floats] = []
+    for level in range(_MAX_LEVEL + 1):
+        values = method(cascade, level)
+        history.append(np.array([inflow.mean(values.value(k, inflow.points)) for k in watched]))
+        if level < 2:
+            continue
+        efficiencies = np.array(history[-3:]) / unit
+        sizes = np.maximum(1.0, efficiencies[-1])
+        earlier, latest = (np.abs(np.diff(efficiencies, axis=0)) / sizes).max(axis=1)
+        relative_error = max(latest, earlier / 4.0, _ROUNDING)
+        if relative_error * min(sizes[0], 10.0) <= 1.5e-7:
+            break
+        limit = _MAX_WORK / 5 if relative_error <= _promise(cascade) / 5 else _MAX_WORK
+        if method.work(cascade, level + 1) > limit:
+            break
+    power = float(history[-1][0])
+    gains = values.policy.gains if isinstance(values.policy, LinearPolicy) else None
+    watts, error = power * cascade.watts_per_power, float(relative_error * sizes[0])
+    return Solution(power / unit, watts, error, values.policy, gains, True, values)
