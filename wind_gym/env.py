@@ -111,7 +111,13 @@ class WindCascadeEnv(gym.Env[Observations, Any]):
         if self._recorder is not None:
             self._recorder.record(info, self._speed)
         observation = observe(following, self._speed, farm.n_turbines, farm.wind_speed)
-        return observation, power * self._reward_per_power, following == farm.n_turbines, False, info
+        return (
+            observation,
+            power * self._reward_per_power,
+            following == farm.n_turbines,
+            False,
+            info,
+        )
 
     def render(self) -> Any:
         if self._recorder is None:

@@ -35,10 +35,10 @@ class Farm(ABC):
     rotor_diameter: float = 80.0
     air_density: float = 1.225
 
-    def __init__(self, **parameters: Any) -> None:
+    def __init__(self, /, **parameters: Any) -> None:
         self._fill(self, parameters)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         """A copy that differs only in the fields named."""
         changed = object.__new__(type(self))
         changed._fill(self, changes)

@@ -122,7 +122,9 @@ def parse_noise(name: str, spec: object, base: Noise | None) -> Noise:
 
 def _parse_samples(name: str, spec: Mapping[str, Any]) -> Samples:
     if len(spec) > 1:
-        raise ValueError(f"{name} has the fields {sorted(spec)}. Give samples or moments, not both.")
+        raise ValueError(
+            f"{name} has the fields {sorted(spec)}. Give samples or moments, not both."
+        )
     values = checks.number_array(
         f"{name}.samples", spec["samples"], -_MAX_MAGNITUDE, _MAX_MAGNITUDE
     )

@@ -103,3 +103,14 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
         partial.rename(folder)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def check_new_file(path: Path, overwrite: bool) -> None:
+    """Refuse a file that cannot be written, or that would replace another unasked."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Choose another name, or replace it with --overwrite."
+        )
+    check_folder(path.parent, allowed=None)

@@ -1,0 +1,48 @@
+"""Buffers that make Stable-Baselines3's critics learn value / x³.
+
+Values fall with x³ along the row, so a plain critic spends itself on the front turbines. With
+V = s(x) v, the Bellman equation becomes v = r / s(x) + s(x') / s(x) × v', and has the same optimal
+policy. The algorithms multiply v' by 1 − done, so that flag can carry the ratio.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
+
+_SLOWEST = 0.15  # keeps the scale from vanishing in still air
+
+
+def _scale(observations: NDArray[Any]) -> NDArray[np.float64]:
+    return observations[..., 0].astype(np.float64) ** 3 + _SLOWEST**3
+
+
+class ScaledRolloutBuffer(RolloutBuffer):
+    """`latest_observations` must be kept up to date: the last step's ratio needs them."""
+
+    latest_observations: NDArray[Any]
+
+    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: NDArray[Any]) -> None:
+        scale = _scale(np.concatenate([self.observations, self.latest_observations[None]]))
+        ended = np.concatenate([self.episode_starts[1:], dones[None]])
+        flags = 1.0 - (1.0 - ended) * scale[1:] / scale[:-1]
+        self.rewards[:] = self.rewards / scale[:-1]
+        self.episode_starts[1:] = flags[:-1]
+        super().compute_returns_and_advantage(last_values, flags[-1])
+
+
+class ScaledReplayBuffer(ReplayBuffer):
+    def add(
+        self,
+        obs: NDArray[Any],
+        next_obs: NDArray[Any],
+        action: NDArray[Any],
+        reward: NDArray[Any],
+        done: NDArray[Any],
+        infos: list[dict[str, Any]],
+    ) -> None:
+        scale = _scale(obs)
+        flags = 1.0 - (1.0 - done) * _scale(next_obs) / scale
+        super().add(obs, next_obs, action, reward / scale, flags, infos)
