@@ -159,4 +159,6 @@ def _transfer_notes(policy: Any, farm: Farm) -> tuple[str, ...]:
         for field in fields(farm)
         if getattr(trained_on, field.name, None) != getattr(farm, field.name)
     ]
-    return (f"This agent was trained on a different cascade. It differs in: {', '.join(differing)}.",)
+    return (
+        f"This agent was trained on a different cascade. It differs in: {', '.join(differing)}.",
+    )

@@ -34,7 +34,9 @@ def _points(level: int) -> int:
     return round(2 * _bins(level) * 8 * 1.5**level)
 
 
-def distributions(cascade: Cascade, policy: Inductions, level: int) -> Iterator[tuple[Rule, Floats]]:
+def distributions(
+    cascade: Cascade, policy: Inductions, level: int
+) -> Iterator[tuple[Rule, Floats]]:
     """At each turbine, a rule for the speed and the induction at its nodes."""
     speeds = quadrature.inflow_rule(cascade, min(_points(level), _MAX_NODES))
     for turbine in range(cascade.n_turbines):
@@ -49,7 +51,10 @@ def _next_speeds(
     speeds: Rule, inductions: Floats, noises: tuple[Noise, Noise, Noise], level: int
 ) -> Rule:
     a, b, c = noises
-    terms: list[tuple[Noise, physics.Values]] = [(a, speeds.points), (b, speeds.points * inductions)]
+    terms: list[tuple[Noise, physics.Values]] = [
+        (a, speeds.points),
+        (b, speeds.points * inductions),
+    ]
     centres = physics.wake_ratio(inductions, a.mean, b.mean) * speeds.points + c.mean
     moved = Rule(centres, speeds.weights)
     if all(map(quadrature.is_gaussian, noises)) or c.std == 0.0:

@@ -82,7 +82,9 @@ def _constant_power(farm: Farm) -> Callable[[float], float]:
             row = distributions(farm, lambda _, speeds: np.full_like(speeds, induction), level=-1)
             return sum(rule.mean(physics.stage_power(rule.points, induction)) for rule, _ in row)
         if isinstance(farm, WakeFarm):
-            return float(wake_search.efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])
+            return float(
+                wake_search.efficiencies(farm, np.full((1, farm.n_turbines), induction))[0]
+            )
         raise TypeError(f"There is no solver for {type(farm).__name__}.")
 
     return power

@@ -1,0 +1,24 @@
+"""Studies, reports, calibration and the command line."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wind_lab.calibration.calibrate import calibrate
+    from wind_lab.calibration.result import Calibration
+    from wind_lab.study.compare import compare
+
+__all__ = ["Calibration", "calibrate", "compare"]
+
+# Imported on first use, so that the command starts without pandas or Matplotlib.
+_HOMES = {
+    "Calibration": "wind_lab.calibration.result",
+    "calibrate": "wind_lab.calibration.calibrate",
+    "compare": "wind_lab.study.compare",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wind_lab' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

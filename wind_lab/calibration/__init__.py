@@ -1,0 +1,1 @@
+"""Fit a cascade to measurements."""

@@ -1,0 +1,96 @@
+"""A fitted cascade, with all that qualifies it."""
+
+import os
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from wind_gym import Cascade
+from wind_gym.physics import Floats
+from wind_gym.scenarios import FORMAT_VERSION
+from wind_gym.storage import check_new_file, write_file
+from wind_lab.calibration.records import Records
+from wind_lab.calibration.regression import Estimate
+from wind_lab.text_formats import one_line
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `calibrate` returns.
+
+    `estimates` has a `value` and a standard `error` by names such as `b.std`; the error is None
+    where the value was assumed. `counts` says what was read, dropped and used. `speed_ratio` has
+    the `mean`, `std` and `count` of the second turbine's speed over the first's, for records, and
+    `rms_error` is the misfit in power ratio, for a profile. `predicted_gain` is the optimum's
+    share of extra power over running at `operating_induction`: an extrapolation.
+    """
+
+    cascade: Cascade
+    layout: str
+    turbines: list[str]
+    estimates: dict[str, Estimate]
+    assumptions: list[str]
+    counts: dict[str, int]
+    speed_ratio: dict[str, float] | None
+    rms_error: float | None
+    operating_induction: float
+    predicted_gain: float
+    _data: Records | Floats = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        estimates = {name: each._asdict() for name, each in self.estimates.items()}
+        extra = {"predicted_gain_note": self._gain_note()}
+        return public | {"cascade": self.cascade.to_dict(), "estimates": estimates} | extra
+
+    def _gain_note(self) -> str:
+        return (
+            f"Extrapolation, not a measurement: by this model, the optimal policy would make "
+            f"{100 * self.predicted_gain:.1f}% more power than ψ = {self.operating_induction:.3g}."
+        )
+
+    def summary(self) -> str:
+        """The fit in words, as the command prints it and the scenario file keeps it."""
+        lines = [f"Fitted to {self.layout} data on: {', '.join(self.turbines)} (upwind first)."]
+        counts = (f"{name.replace('_', ' ')} {count:,}" for name, count in self.counts.items())
+        lines.append(f"Counts: {'; '.join(counts)}.")
+        if self.speed_ratio is not None:
+            lines.append(
+                "Speed ratio of the second turbine to the first: mean {mean:.3f}, standard "
+                "deviation {std:.3f}, over {count:,} records.".format(**self.speed_ratio)
+            )
+        if self.rms_error is not None:
+            lines.append(f"RMS misfit in power ratio: {self.rms_error:.4f}.")
+        lines += ["", "Estimates, ± one standard error (c and wind_speed in m/s):"]
+        for name, (value, error) in self.estimates.items():
+            uncertainty = "(not measured)" if error is None else f"± {error:.2g}"
+            lines.append(f"  {name:10s} {value:9.4f} {uncertainty}")
+        lines += ["", "Assumptions:", *(f"  - {each}" for each in self.assumptions)]
+        lines += ["", self._gain_note()]
+        wrapped = (textwrap.fill(one_line(line), 96, subsequent_indent="    ") for line in lines)
+        return "\n".join(wrapped)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the scenario file, and beside it a PNG of the fit against the data."""
+        from wind_lab.calibration.picture import fit_picture
+
+        scenario, picture = output_files(Path(path), overwrite)
+        comments = "".join(f"# {line}".rstrip() + "\n" for line in self.summary().split("\n"))
+        parameters = {"format_version": FORMAT_VERSION} | self.cascade.to_dict()
+        drawn = fit_picture(self._data, self.estimates, self.operating_induction)
+        write_file(scenario, f"{comments}\n{tomli_w.dumps(parameters)}".encode())
+        write_file(picture, drawn)
+
+
+def output_files(path: Path, overwrite: bool) -> tuple[Path, Path]:
+    """The scenario file and its picture, if both may be written."""
+    if path.suffix.lower() != ".toml":
+        raise ValueError(f"A scenario file must end in .toml, got {path}.")
+    files = path, path.with_suffix(".png")
+    for file in files:
+        check_new_file(file, overwrite)
+    return files

@@ -1,0 +1,123 @@
+"""`wind-gym calibrate`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wind_lab.cli import options, output
+
+_Column = Annotated[str | None, typer.Option(metavar="NAME", help="Default: found by its name.")]
+
+
+def calibrate(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="Records of speeds, or a power profile.")
+    ] = None,
+    layout: Annotated[
+        str | None, typer.Option(metavar="long|wide|profile", help="Default: detected.")
+    ] = None,
+    turbines: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The row's turbines, upwind first.")
+    ] = None,
+    sector: Annotated[
+        str | None, typer.Option(metavar="FROM:TO", help="Wind directions to keep, in degrees.")
+    ] = None,
+    speed_range: Annotated[
+        str | None, typer.Option(metavar="FROM:TO", help="Free-stream speeds to keep, in m/s.")
+    ] = None,
+    induction: Annotated[
+        float | None,
+        typer.Option(help="The operating induction, if it does not vary. Default: 1/3."),
+    ] = None,
+    a: Annotated[float | None, typer.Option("--a", help="Fix the mean of a.")] = None,
+    time_column: _Column = None,
+    turbine_column: _Column = None,
+    speed_column: _Column = None,
+    induction_column: _Column = None,
+    power_column: _Column = None,
+    direction_column: _Column = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: Unicode, or else cp1252.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="With FILE, gives the rotor and air density. Alone, is simulated and fitted.",
+        ),
+    ] = None,
+    changes: options.SetOption = None,
+    as_json: options.JsonOption = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.toml", help="Write the scenario, and a PNG beside it."),
+    ] = None,
+    overwrite: options.OverwriteOption = False,
+) -> None:
+    """Fit a cascade to measurements.
+
+    \b
+    Example:
+      wind-gym calibrate scada.csv --turbines T3,T2,T1 --sector 260:280 --out farm.toml
+    """
+    import wind_lab
+    from wind_lab.calibration.result import output_files
+    from wind_lab.calibration.simulated import calibrate_to_farm
+
+    if file is None and scenario is None:
+        raise ValueError("Give a FILE of measurements, or a --scenario to simulate.")
+    written = () if out is None else output_files(out, overwrite)
+    columns = {
+        "time": time_column,
+        "turbine": turbine_column,
+        "speed": speed_column,
+        "induction": induction_column,
+        "power": power_column,
+        "direction": direction_column,
+    }
+    with output.working("Calibrating"):
+        if file is None:
+            if any(
+                each is not None for each in (layout, turbines, sector, speed_range, induction, a)
+            ):
+                raise ValueError(
+                    "Options that describe the data need a FILE. Give one, or drop them."
+                )
+            result = calibrate_to_farm(options.chosen_farm(scenario, changes))
+        else:
+            base = {} if scenario is None else options.chosen_farm(scenario, None).to_dict()
+            rotor = {key: base[key] for key in ("rotor_diameter", "air_density") if key in base}
+            result = wind_lab.calibrate(
+                file,
+                layout=layout,
+                columns={role: name for role, name in columns.items() if name is not None},
+                turbines=None if turbines is None else turbines.split(","),
+                sector=_range("--sector", sector),
+                speed_range=_range("--speed-range", speed_range),
+                induction=induction,
+                a=a,
+                encoding=encoding,
+                sheet=sheet,
+                overrides=rotor | options.assignments("--set", changes),
+            )
+        if out is not None:
+            result.save(out, overwrite=overwrite)
+    if as_json:
+        output.print_json(result.to_dict())
+    else:
+        print(result.summary())
+    if written:
+        output.remark(f"Wrote {written[0]} and {written[1]}.")
+
+
+def _range(option: str, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    number = r"\s*(-?\d+(?:\.\d+)?)\s*"
+    found = re.fullmatch(f"{number}[:,-]{number}", text)
+    if found is None:
+        raise ValueError(f"{option} takes two numbers, as in 5:10, got {text!r}.")
+    return float(found[1]), float(found[2])

@@ -1,0 +1,77 @@
+"""Options that the commands share."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wind_gym import SCENARIOS, load_scenario
+from wind_gym.farm import Farm
+from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
+
+SCENARIO_HELP = f"A TOML file, or one of: {', '.join(SCENARIOS)}."
+
+ScenarioOption = Annotated[
+    str | None,
+    typer.Option(
+        "--scenario", metavar="NAME|FILE", help=f"{SCENARIO_HELP} Default: {DEFAULT_SCENARIO}."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a parameter, as in b.std=0.5. Repeatable."
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on stdout.")]
+SeedOption = Annotated[int, typer.Option(help="The random seed.")]
+StepsOption = Annotated[
+    float | None,
+    typer.Option(metavar="N", help="Environment steps a run. Default: the learner's own budget."),
+]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+TableOutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Also write JSON and CSV into this folder."),
+]
+
+
+def assignments(option: str, texts: Iterable[str] | None) -> dict[str, Any]:
+    """`key=value` and `key.field=value` as a nested dict. Values are TOML, or else words."""
+    parsed: dict[str, Any] = {}
+    for text in texts or ():
+        path, equals, written = (part.strip() for part in text.partition("="))
+        if not (path and equals and written):
+            raise ValueError(f"{option} takes KEY=VALUE, got {text!r}.")
+        key, _, field = path.partition(".")
+        value = _value(written)
+        earlier = parsed.get(key, {})
+        if not field:
+            parsed[key] = value
+        elif isinstance(earlier, list):
+            parsed[key] = [_as_fields(each) | {field: value} for each in earlier]
+        else:
+            parsed[key] = _as_fields(earlier) | {field: value}
+    return parsed
+
+
+def _as_fields(noise: Any) -> dict[str, Any]:
+    return noise if isinstance(noise, dict) else {"mean": noise, "std": 0.0}
+
+
+def _value(written: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {written}")["value"]
+    except tomllib.TOMLDecodeError:
+        pass
+    try:
+        return float(written)  # TOML refuses .5 and NaN
+    except ValueError:
+        return written
+
+
+def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Farm:
+    farm = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario)
+    return farm.replace(**assignments("--set", changes))

@@ -1,0 +1,78 @@
+"""`wind-gym train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents import LEARNERS
+from wind_gym.storage import check_folder
+from wind_lab.cli import options, output
+from wind_lab.text_formats import megawatts, regret_text
+
+
+def train(
+    learner: Annotated[
+        str, typer.Argument(metavar="NAME", help=f"One of: {', '.join(LEARNERS)}.")
+    ] = "ppo",
+    scenario: options.ScenarioOption = None,
+    changes: options.SetOption = None,
+    seed: options.SeedOption = 0,
+    steps: options.StepsOption = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--setting", metavar="KEY=VALUE", help="Change a setting of the learner. Repeatable."
+        ),
+    ] = None,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")
+    ] = None,
+    as_json: options.JsonOption = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A new or empty folder for the run. Default: runs/NAME-seedSEED."
+        ),
+    ] = None,
+) -> None:
+    """Train one agent, save it and score it.
+
+    \b
+    Example:
+      wind-gym train td3 --scenario recovery --seed 1 --out my-run
+    """
+    import agents
+    from baselines import evaluate
+
+    farm = options.chosen_farm(scenario, changes)
+    overrides = options.assignments("--setting", settings) | (
+        {} if steps is None else {"steps": steps}
+    )
+    agents.learner_settings(learner, farm, overrides)
+    folder = out or _unused(Path("runs") / f"{learner}-seed{seed}")
+    if tensorboard is not None and tensorboard.resolve().is_relative_to(folder.resolve()):
+        raise ValueError(f"--tensorboard {tensorboard} lies in the run's folder. Put it elsewhere.")
+    check_folder(folder)
+    with output.working(f"Training {learner}") as progress:
+        agent = agents.train(
+            learner, farm, seed, settings=overrides, tensorboard=tensorboard, progress=progress
+        )
+        agent.save(folder)
+        score = evaluate(agent, farm)
+    if as_json:
+        run = {
+            key: getattr(agent, key) for key in ("learner", "seed", "steps", "seconds", "settings")
+        }
+        output.print_json(run | {"out": str(folder)} | score.to_dict())
+        return
+    print(
+        f"{learner} took {agent.steps:,} steps in {agent.seconds:.1f} s: efficiency "
+        f"{score.efficiency:#.6g}, {megawatts(score.watts)} MW, regret "
+        f"{regret_text(score.regret, score.error)}.\nSaved to {folder}."
+    )
+
+
+def _unused(folder: Path) -> Path:
+    numbered = (Path(f"{folder}-{count}") if count > 1 else folder for count in range(1, 10**6))
+    return next(each for each in numbered if not each.exists())

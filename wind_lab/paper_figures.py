@@ -1,0 +1,165 @@
+"""The paper's Figures 3 to 6, and three that it leaves out, each with its data."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from baselines import Solution, evaluate, solve
+from wind_gym import Cascade, load_scenario, physics
+from wind_gym.storage import check_folder, write_file
+from wind_gym.vector_env import batched_environment
+from wind_lab.plotting import add_legend, figure_bytes, new_figure, whole_ticks
+from wind_lab.text_formats import csv_bytes
+
+NAMES = (
+    "fig3-induction-sigma-b",
+    "fig4-efficiency-sigma-b",
+    "fig5-induction-sigma-a",
+    "fig6-efficiency-sigma-a",
+    "deterministic-loss",
+    "skew",
+    "additive-policy",
+)
+_KINDS = ("png", "pdf", "csv")
+_SIGMA_B = (0.0, 0.2, 0.4, 0.6, 0.8)
+_SIGMA_A = (0.0, 0.025, 0.05, 0.075, 0.1)
+_SKEWS = (-2.0, -1.0, 0.0, 1.0, 2.0)
+_MONTE_CARLO_STEPS, _MONTE_CARLO_POINTS = 400_000, 10
+_TURBINE = "Turbine k (0 is upwind)"
+_INDUCTION = "Normalised induction ψ / (1/3)"
+
+
+class _Drawing(NamedTuple):
+    figure: Figure
+    header: Sequence[str]
+    rows: list[list[Any]]
+
+
+def draw_figures(
+    base: Cascade, folder: Path, seed: int, progress: Callable[[float, int], None]
+) -> list[Path]:
+    """`base` gives the row's length and wind, and the last figure's noise if it is additive."""
+    check_folder(folder, allowed=[f"{name}.{kind}" for name in NAMES for kind in _KINDS])
+    written = []
+    for done, (name, drawing) in enumerate(zip(NAMES, _drawings(base, seed), strict=True), 1):
+        for kind in _KINDS:
+            is_data = kind == "csv"
+            data = csv_bytes(*drawing[1:]) if is_data else figure_bytes(drawing.figure, kind)
+            written.append(folder / f"{name}.{kind}")
+            write_file(written[-1], data)
+        progress(done, len(NAMES))
+    return written
+
+
+def _drawings(base: Cascade, seed: int) -> Iterator[_Drawing]:
+    plain = Cascade(n_turbines=base.n_turbines, wind_speed=base.wind_speed, b=-2)
+    by_b = {std: plain.replace(b={"std": std}) for std in _SIGMA_B}
+    by_a = {std: plain.replace(a={"mean": 0.99, "std": std}) for std in _SIGMA_A}
+    for cascades, key, symbol in ((by_b, "sigma_b", "$σ_b$"), (by_a, "sigma_a", "$σ_a$")):
+        yield _inductions(cascades, key, symbol)
+        yield _efficiencies(cascades, key, symbol, seed)
+    yield _deterministic_loss(plain)
+    by_skew = {skew: plain.replace(b={"std": 0.6, "skew": skew}) for skew in _SKEWS}
+    yield _inductions(by_skew, "skew_b", "skew of b, at $σ_b$ = 0.6")
+    additive = load_scenario("additive", n_turbines=base.n_turbines, wind_speed=base.wind_speed)
+    yield _nonlinear_policy(solve(base if solve(base).gains is None else additive), base)
+
+
+def _shades(count: int) -> Any:
+    return colormaps["viridis"](np.linspace(0.0, 0.85, count))
+
+
+def _inductions(cascades: dict[float, Cascade], key: str, symbol: str) -> _Drawing:
+    figure, axes = new_figure(_TURBINE, _INDUCTION)
+    rows: list[list[Any]] = []
+    entries: list[tuple[Artist, str]] = []
+    for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
+        score = evaluate("optimal", cascade)
+        normalised = score.induction / physics.GREEDY_INDUCTION
+        (line,) = axes.plot(normalised, marker=".", color=colour)
+        entries.append((line, f"{value:g}"))
+        rows += [
+            [value, turbine, score.induction[turbine], normalised[turbine], score.efficiency]
+            for turbine in range(cascade.n_turbines)
+        ]
+    axes.set_ylim(0.0, 1.05)
+    whole_ticks(axes)
+    add_legend(figure, entries, symbol)
+    return _Drawing(figure, [key, "turbine", "induction", "normalised", "farm_efficiency"], rows)
+
+
+def _efficiencies(cascades: dict[float, Cascade], key: str, symbol: str, seed: int) -> _Drawing:
+    figure, axes = new_figure("First turbine of the sub-array", "Optimal sub-array efficiency")
+    rows: list[list[Any]] = []
+    entries: list[tuple[Artist, str]] = []
+    seeds = np.random.default_rng(seed)
+    for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
+        exact = evaluate("optimal", cascade).optimal_subarray_efficiency
+        starts = range(0, cascade.n_turbines, math.ceil(cascade.n_turbines / _MONTE_CARLO_POINTS))
+        sampled = {k: _monte_carlo(cascade, k, int(seeds.integers(2**32))) for k in starts}
+        means, errors = np.array(list(sampled.values())).T
+        (line,) = axes.plot(exact, color=colour)
+        axes.errorbar(starts, means, 2 * errors, fmt="o", color=colour, markersize=3.5)
+        entries.append((line, f"{value:g}"))
+        rows += [[value, k, exact[k], *sampled.get(k, (None, None))] for k in range(len(exact))]
+    whole_ticks(axes)
+    axes.set_title("Lines: DP. Points: Monte Carlo ± 2 standard errors.", fontsize=9)
+    add_legend(figure, entries, symbol)
+    return _Drawing(figure, [key, "turbine", "efficiency", "monte_carlo", "standard_error"], rows)
+
+
+def _monte_carlo(cascade: Cascade, first: int, seed: int) -> tuple[float, float]:
+    """The mean efficiency of episodes from one turbine on, and its standard error."""
+    env = batched_environment(cascade, max(100, _MONTE_CARLO_STEPS // max(cascade.n_turbines, 10)))
+    policy = solve(cascade).policy
+    observations, _ = env.reset(seed=seed, options={"turbine": first})
+    efficiency = np.zeros(env.num_envs)
+    for _ in range(first, cascade.n_turbines):
+        observations, rewards, *_ = env.step(policy.predict(observations)[0])
+        efficiency += physics.EFFICIENCY_PER_POWER * rewards
+    return float(efficiency.mean()), float(efficiency.std(ddof=1)) / math.sqrt(env.num_envs)
+
+
+def _deterministic_loss(plain: Cascade) -> _Drawing:
+    figure, axes = new_figure(
+        "Standard deviation of the noise", "Regret of the deterministic policy"
+    )
+    sweeps: dict[str, tuple[str, float, float]] = {
+        "a": ("a, with mean 0.99", 0.99, 0.1),
+        "b": ("b", -2.0, 1.0),
+        "c": ("c / wind speed", 0.0, 0.1),
+    }
+    rows: list[list[Any]] = []
+    entries: list[tuple[Artist, str]] = []
+    for (name, (label, mean, widest)), colour in zip(sweeps.items(), _shades(3), strict=True):
+        spreads = widest * np.geomspace(0.1, 1.0, 9)
+        unit = plain.wind_speed if name == "c" else 1.0
+        cascades = [plain.replace(**{name: {"mean": mean, "std": std * unit}}) for std in spreads]
+        regrets = [evaluate("deterministic", cascade).regret for cascade in cascades]
+        (line,) = axes.loglog(spreads, np.maximum(regrets, 1e-12), marker=".", color=colour)
+        entries.append((line, label))
+        rows += [[name, std * unit, regret] for std, regret in zip(spreads, regrets, strict=True)]
+    add_legend(figure, entries, "Noise on")
+    return _Drawing(figure, ["noise", "std", "regret"], rows)
+
+
+def _nonlinear_policy(best: Solution, base: Cascade) -> _Drawing:
+    figure, axes = new_figure("Wind speed at the turbine (m/s)", "Optimal induction ψ")
+    speeds = np.linspace(0.0, 1.5 * base.wind_speed, 601)[1:]
+    spaced = np.linspace(0, max(base.n_turbines - 2, 0), 5).round().astype(int)
+    turbines = sorted(set(spaced.tolist()))
+    rows: list[list[Any]] = []
+    entries: list[tuple[Artist, str]] = []
+    for turbine, colour in zip(turbines, _shades(len(turbines)), strict=True):
+        inductions = best.policy.induction(turbine, speeds)
+        (line,) = axes.plot(speeds, inductions, color=colour)
+        entries.append((line, str(turbine)))
+        rows += [[turbine, *pair] for pair in zip(speeds, inductions, strict=True)]
+    add_legend(figure, entries, "Turbine")
+    return _Drawing(figure, ["turbine", "speed", "induction"], rows)

@@ -1,0 +1,70 @@
+"""The report's first sentences, computed from one scenario's results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wind_lab.text_formats import regret_text
+
+Entry = Mapping[str, Any]
+
+
+def named(scenario: Entry, name: str) -> Entry:
+    return next(policy for policy in scenario["policies"] if policy["name"] == name)
+
+
+def contenders(scenario: Entry) -> list[Entry]:
+    return [policy for policy in scenario["policies"] if policy["kind"] != "baseline"]
+
+
+def finding(scenario: Entry) -> str:
+    greedy, optimum = named(scenario, "greedy"), scenario["policies"][0]
+    limit = "optimum" if scenario["exact"] else "best policy found"
+    ranked = sorted(contenders(scenario), key=lambda policy: policy["regret"])
+    if not ranked:
+        return f"No agent has a result here. The {limit} makes {_gain(optimum, greedy)} greedy."
+    best, *others = ranked
+    regret = regret_text(best["regret"], best["error"])
+    outcome = f"{_gain(best, greedy)} greedy; the {limit} makes {_gain(optimum, greedy, False)}"
+    if not others:
+        seeds = " on one seed" if len(best["runs"]) == 1 else ""
+        return f"{best['name']} has regret {regret}{seeds}. It makes {outcome}."
+    unranked = [policy for policy in ranked if _interval(policy) is None]
+    if unranked:
+        return (
+            f"One seed gives no interval, so the agents cannot be ranked. The lowest regret seen "
+            f"is {regret} ({best['name']}), which makes {outcome}."
+        )
+    tied = [best, *(policy for policy in others if _overlap(best, policy))]
+    if len(tied) > 1:
+        return (
+            f"{_listed(sorted(policy['name'] for policy in tied))} cannot be told apart: their "
+            f"intervals overlap. The lowest regret among them is {regret}, which makes {outcome}."
+        )
+    return f"{best['name']} is the best agent, with regret {regret}. It makes {outcome}."
+
+
+def _interval(policy: Entry) -> Sequence[float] | None:
+    """Over seeds for a learner. A fixed policy has only the error of its evaluation."""
+    if policy["kind"] == "agent" and policy["interval"] is None:
+        return None
+    low, high = policy["interval"] or (policy["regret"], policy["regret"])
+    return low - 2.0 * policy["error"], high + 2.0 * policy["error"]
+
+
+def _overlap(first: Entry, second: Entry) -> bool:
+    one, other = _interval(first), _interval(second)
+    return one is None or other is None or (one[0] <= other[1] and other[0] <= one[1])
+
+
+def _gain(policy: Entry, greedy: Entry, in_full: bool = True) -> str:
+    extra = policy["watts"] - greedy["watts"]
+    percent = f"{100 * abs(extra) / greedy['watts']:,.2f}%"
+    direction = "more" if extra >= -1e-9 * greedy["watts"] else "less"
+    if not in_full:
+        return f"{percent} {direction}"
+    megawatts = abs(extra) / 1e6 if abs(extra) > 1e-9 * greedy["watts"] else 0.0
+    return f"{percent} ({megawatts:.3g} MW) {direction} power than"
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,0 +1,1 @@
+"""Grids of scenarios, learners and seeds."""
