@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from agents import fitted_q, spsa
 from agents.agent import Agent, CurvePoint
 from agents.policies import LearnedPolicy
@@ -18,6 +16,7 @@ from wind_gym import checks, load_scenario
 from wind_gym.farm import Farm
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
 from wind_gym.storage import library_versions
+from wind_gym.threads import one_thread
 
 _NUMPY_LEARNERS = {"fitted-q": fitted_q.learn, "spsa": spsa.learn}
 _CURVE_STEPS = 5_000
@@ -63,8 +62,7 @@ def train_with_checkpoints(
         tensorboard.mkdir(parents=True, exist_ok=True)
 
     sampler, tracker, archive = Sampler(farm), Tracker(settings["steps"], progress), None
-    # Sums over several threads would round differently on each machine.
-    with threadpool_limits(1, user_api="blas"):
+    with one_thread():
         if name in _NUMPY_LEARNERS:
             _NUMPY_LEARNERS[name](sampler, settings, seed, tracker)
         else:

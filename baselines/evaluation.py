@@ -16,6 +16,7 @@ from wind_gym import Cascade, checks, load_scenario
 from wind_gym.farm import Farm
 from wind_gym.physics import EFFICIENCY_PER_POWER, Floats
 from wind_gym.scenarios import Scenario
+from wind_gym.threads import one_thread
 
 _EPISODES = 10_000
 _DEFAULT_STEPS, _MAX_STEPS = 2_000_000, 50_000_000
@@ -89,7 +90,8 @@ def evaluate(
     for note in notes:
         warnings.warn(note, stacklevel=2)
 
-    profile, error, method = _measure(controller, farm, best, episodes, seed)
+    with one_thread():
+        profile, error, method = _measure(controller, farm, best, episodes, seed)
     score = _score(farm, best, profile, error, method, notes)
     if method == "quadrature" and error > propagation.regret_tolerance(score.regret):
         warnings.warn(
@@ -99,6 +101,19 @@ def evaluate(
             stacklevel=2,
         )
     return score
+
+
+def describe_optimum(farm: Farm) -> Score:
+    """The optimum along the row. Its regret is known to be 0, so one resolution is enough."""
+    best = solve(farm)
+    if best._values is None or not isinstance(farm, Cascade):
+        return evaluate(best.policy, farm)
+    with one_thread():
+        profile = propagation.profile_at(
+            farm, best.policy.induction, best._values, propagation.Sizes(1024, 32)
+        )
+    lossless = profile._replace(loss=np.zeros_like(profile.loss))
+    return _score(farm, best, lossless, 0.0, "quadrature", ())
 
 
 def _measure(

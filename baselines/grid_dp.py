@@ -8,31 +8,44 @@ Taking c apart from a and b leaves two one-dimensional expectations for any mix 
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.cubics import maximise_spline
 from baselines.policies import TablePolicy
-from baselines.quadrature import Rule, condense, is_gaussian, noise_rule, ratio_nodes
+from baselines.quadrature import (
+    FINE_NODES,
+    Rule,
+    condense,
+    floored_moment,
+    is_gaussian,
+    noise_rule,
+    ratio_nodes,
+)
+from baselines.refinement import Levels
 from baselines.speed_grid import SpeedCurve, SpeedGrid
 from wind_gym import Cascade, physics
 from wind_gym.noise import Noise
 from wind_gym.physics import Floats
 
 _POINTS_IN_CACHE = 2**15
+_MAX_ARRAY = 2e7
 
 
-def _cells(level: int) -> int:
-    return 128 << level
+class _Sizes(NamedTuple):
+    cells: int
+    additive_nodes: int
+    ratio_nodes: int
+    pieces: int
+
+    @classmethod
+    def at(cls, levels: Levels) -> "_Sizes":
+        speed, additive, ratio, induction = levels
+        return cls(192 << speed, 24 << additive, 4 << ratio, round(10 * 1.6**induction))
 
 
-def _nodes(level: int) -> int:
-    return 2 * round(5 * 1.5**level)
-
-
-def _inductions(a: Noise, b: Noise, level: int) -> Floats:
-    # With no noise to smooth it, the objective keeps the kinks of V; and each knot is cheap.
-    pieces = 16 << min(level, 5) if a.std == b.std == 0.0 else round(10 * 1.5**level)
+def _inductions(pieces: int) -> Floats:
     # Long rows run at small inductions, so the knots gather there.
     return physics.MAX_INDUCTION * np.linspace(0.0, 1.0, pieces + 1) ** 1.5
 
@@ -40,15 +53,27 @@ def _inductions(a: Noise, b: Noise, level: int) -> Floats:
 def _ratio_budget(a: Noise, b: Noise, nodes: int) -> int:
     """Two random terms that do not merge into one Gaussian need a product rule."""
     product = a.std > 0.0 and b.std > 0.0 and not (is_gaussian(a) and is_gaussian(b))
-    return nodes * nodes if product else nodes
+    return nodes * min(nodes, 64) if product else nodes
 
 
 @lru_cache(maxsize=8)
-def _ratio_rules(a: Noise, b: Noise, level: int) -> list[Rule]:
+def _ratio_rules(a: Noise, b: Noise, nodes: int, pieces: int) -> list[Rule]:
     """A rule for a + bψ at each induction."""
-    nodes = _nodes(level)
-    points, weights = ratio_nodes(a, b, _inductions(a, b, level), _ratio_budget(a, b, nodes))
+    points, weights = ratio_nodes(a, b, _inductions(pieces), _ratio_budget(a, b, nodes))
     return [condense(Rule(row, weights), nodes) for row in points]
+
+
+@lru_cache(maxsize=8)
+def _missed_at_floor(c: Noise, grid: SpeedGrid, nodes: int) -> Floats:
+    """What a small rule misses of E max(0, y + c) and of its square, at y = ± each speed."""
+    coarse, fine = noise_rule(c, nodes), noise_rule(c, max(nodes, FINE_NODES))
+    speeds = np.concatenate([grid.speeds, -grid.speeds])
+    in_reach = (-speeds > fine.points.min()) & (-speeds < fine.points.max())
+    missed = np.zeros((2, len(speeds)))
+    for row, power in zip(missed, (1, 2), strict=True):
+        exact, rough = (floored_moment(rule, speeds[in_reach], power) for rule in (fine, coarse))
+        row[in_reach] = exact - rough
+    return missed
 
 
 def _grid_scale(cascade: Cascade) -> float:
@@ -62,9 +87,11 @@ def _grid_scale(cascade: Cascade) -> float:
 class GridValues:
     """The optimal values and policy at one level of resolution."""
 
-    def __init__(self, cascade: Cascade, level: int) -> None:
-        self._cascade, self._level = cascade, level
-        self._grid = SpeedGrid(_grid_scale(cascade), _cells(level))
+    AXES = len(_Sizes._fields)
+
+    def __init__(self, cascade: Cascade, levels: Levels) -> None:
+        self._cascade, self._sizes = cascade, _Sizes.at(levels)
+        self._grid = SpeedGrid(_grid_scale(cascade), self._sizes.cells)
         self._values = np.zeros((cascade.n_turbines + 1, self._grid.cells + 1))
         table = np.empty((cascade.n_turbines, self._grid.cells + 1))
         for turbine in reversed(range(cascade.n_turbines)):
@@ -73,35 +100,47 @@ class GridValues:
         self.policy = TablePolicy(cascade, self._grid, table)
 
     @staticmethod
-    def work(cascade: Cascade, level: int) -> float:
-        """About how many points a level evaluates."""
-        total = 0.0
+    def work(cascade: Cascade, levels: Levels) -> float:
+        """About how many points these levels evaluate, or infinity if they need too much memory."""
+        sizes, per_cell = _Sizes.at(levels), 0
         for turbine in range(cascade.n_turbines):
-            a, b, _ = cascade.noises(turbine)
-            nodes = _nodes(level) if a.std or b.std else 1
-            total += len(_inductions(a, b, level)) * (nodes + 6) + 4 * _nodes(level)
-        return total * _cells(level)
+            a, b, c = cascade.noises(turbine)
+            per_cell += sizes.pieces * (6 + (sizes.ratio_nodes if a.std or b.std else 1))
+            per_cell += 2 * (sizes.additive_nodes if c.std else 1)
+        widest = max(
+            8 * sizes.pieces, sizes.ratio_nodes, 2 * sizes.additive_nodes, cascade.n_turbines
+        )
+        return per_cell * sizes.cells if widest * sizes.cells <= _MAX_ARRAY else math.inf
 
     def _bellman_step(self, turbine: int) -> tuple[Floats, Floats]:
         a, b, _ = self._cascade.noises(turbine)
         speeds, volumes = self._grid.speeds, self._grid.volumes
-        inductions = _inductions(a, b, self._level)
+        inductions = _inductions(self._sizes.pieces)
         before_additive = self._before_additive(turbine)
         objective = physics.stage_power(speeds, inductions[:, None])
-        for row, rule in zip(objective, _ratio_rules(a, b, self._level), strict=True):
+        rules = _ratio_rules(a, b, self._sizes.ratio_nodes, self._sizes.pieces)
+        for row, rule in zip(objective, rules, strict=True):
             row += rule.weights @ before_additive(np.outer(rule.points, speeds))
         best, value = maximise_spline(inductions, objective / volumes)
         return best, value * volumes
 
     def _before_additive(self, turbine: int) -> SpeedCurve:
         """W_k, on both signs."""
-        following = SpeedCurve(self._grid, self._values[turbine + 1])
-        rule = noise_rule(self._cascade.noises(turbine)[2], 2 * _nodes(self._level))
-        ahead, behind = (
-            rule.weights @ following(physics.floored(speeds + rule.points[:, None]))
-            for speeds in (self._grid.speeds, -self._grid.speeds)
+        grid, values = self._grid, self._values[turbine + 1]
+        c = self._cascade.noises(turbine)[2]
+        rule = noise_rule(c, self._sizes.additive_nodes)
+        speeds = np.concatenate([grid.speeds, -grid.speeds])
+        expected = rule.weights @ SpeedCurve(grid, values)(
+            physics.floored(speeds + rule.points[:, None])
         )
-        return SpeedCurve(self._grid, ahead, behind)
+        # The floor puts a kink at 0, whose error would add up along the row. Near 0, V is a
+        # quadratic, and a far finer rule integrates that part at no cost.
+        near = grid.speeds[1:3]
+        chords = (values[1:3] - values[0]) / near
+        bend = (chords[1] - chords[0]) / (near[1] - near[0])
+        missed = _missed_at_floor(c, grid, self._sizes.additive_nodes)
+        expected += (chords[0] - bend * near[0]) * missed[0] + bend * missed[1]
+        return SpeedCurve(grid, *np.split(expected, 2))
 
     def value(self, turbine: int, speed: Floats) -> Floats:
         return SpeedCurve(self._grid, self._values[turbine])(speed)
@@ -109,7 +148,7 @@ class GridValues:
     def expected_next_value(self, turbine: int, speed: Floats, induction: Floats) -> Floats:
         a, b, _ = self._cascade.noises(turbine)
         before_additive = self._before_additive(turbine)
-        budget = min(_ratio_budget(a, b, _nodes(self._level)), 256)
+        budget = min(_ratio_budget(a, b, self._sizes.ratio_nodes), 1024)
         expected = np.empty_like(speed)
         for first in range(0, len(speed), _POINTS_IN_CACHE // budget):
             part = slice(first, first + _POINTS_IN_CACHE // budget)

@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 
 from baselines.cubics import maximise_spline
 from baselines.policies import LinearPolicy
-from baselines.quadrature import noise_rule
+from baselines.quadrature import floored_moment, noise_rule
+from baselines.refinement import Levels
 from wind_gym import Cascade, physics
 from wind_gym.noise import Noise
 from wind_gym.physics import Floats
@@ -28,22 +29,19 @@ def _inductions(level: int) -> Floats:
 
 @lru_cache(maxsize=32)
 def _energy_passed_on(a: Noise, b: Noise, level: int) -> Floats:
-    """E[max(0, a + bψ)³] at each induction, from the partial moments of a."""
+    """E[max(0, a + bψ)³] at each induction."""
     a_rule, b_rule = noise_rule(a, 32 * 2**level), noise_rule(b, 32 * 2**level)
-    order = np.argsort(a_rule.points)
-    offsets = a_rule.points[order] - a.mean
-    terms = a_rule.weights[order] * offsets ** np.arange(4)[:, None]
-    above = np.pad(terms[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-    ratio = physics.wake_ratio(_inductions(level)[:, None], a.mean, b_rule.points)
-    mass, first, second, third = above[:, np.searchsorted(offsets, -ratio)]
-    cubes: Floats = ((mass * ratio + 3.0 * first) * ratio + 3.0 * second) * ratio + third
-    return cubes @ b_rule.weights
+    slowing = physics.wake_ratio(_inductions(level)[:, None], 0.0, b_rule.points)
+    return floored_moment(a_rule, slowing, 3) @ b_rule.weights
 
 
 class LinearValues:
     """The optimal values and policy at one level of resolution."""
 
-    def __init__(self, cascade: Cascade, level: int) -> None:
+    AXES = 1
+
+    def __init__(self, cascade: Cascade, levels: Levels) -> None:
+        (level,) = levels
         self._cascade, self._level = cascade, level
         inductions = _inductions(level)
         power = physics.stage_power(1.0, inductions)
@@ -57,10 +55,10 @@ class LinearValues:
         self.policy = LinearPolicy(cascade, gains)
 
     @staticmethod
-    def work(cascade: Cascade, level: int) -> float:
+    def work(cascade: Cascade, levels: Levels) -> float:
         """About how many points a level evaluates."""
         distinct = len({cascade.noises(turbine) for turbine in range(cascade.n_turbines)})
-        return distinct * 8192.0 * 4**level
+        return distinct * 32768.0 * 4.0 ** levels[0]
 
     def _to_come(self, turbine: int) -> Floats:
         a, b, _ = self._cascade.noises(turbine)

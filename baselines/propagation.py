@@ -1,7 +1,8 @@
 """Exact evaluation of a deterministic policy: carry the speed's distribution down the row."""
 
+import math
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,47 +11,64 @@ from baselines.grid_dp import GridValues
 from baselines.linear_dp import LinearValues
 from baselines.profile import Profile
 from baselines.quadrature import Bins, Rule
+from baselines.refinement import Levels, Refinement, refine
 from wind_gym import Cascade, physics
 from wind_gym.noise import Noise
 from wind_gym.physics import Floats, Ints
 
 Inductions: TypeAlias = Callable[[int, Floats], Floats]
 
-_MAX_LEVEL = 8
-_LAST_CHEAP_LEVEL = 4
-_MAX_WORK = 2e8
+_CHEAP_WORK, _MAX_WORK = 1e6, 2.5e8
+_MAX_POINTS = 9e6
 _MAX_NODES = 2**19
-_FIRST_LEVEL_WITH_JUMPS = 3
 _PARTS_OF_A_JUMP_BIN = 64
 _NEGLIGIBLE = 1e-18
 
 
-def _bins(level: int) -> int:
-    return round(128 * 2.0**level)
+class Sizes(NamedTuple):
+    """`nodes` is how many next speeds each node of the distribution makes."""
 
+    bins: int
+    nodes: int
 
-def _points(level: int) -> int:
-    """How many next speeds a turbine makes before they are condensed."""
-    return round(2 * _bins(level) * 8 * 1.5**level)
+    @classmethod
+    def at(cls, levels: Levels) -> "Sizes":
+        (level,) = levels
+        # Bins with a jump are split anyway, so the nodes soon matter more than the bins.
+        return cls(round(128 * 2 ** min(level, (level + 3) / 2)), 8 << level)
+
+    @property
+    def points(self) -> int:
+        return 2 * self.bins * self.nodes
 
 
 def distributions(
-    cascade: Cascade, policy: Inductions, level: int
+    cascade: Cascade, policy: Inductions, sizes: Sizes
 ) -> Iterator[tuple[Rule, Floats]]:
     """At each turbine, a rule for the speed and the induction at its nodes."""
-    speeds = quadrature.inflow_rule(cascade, min(_points(level), _MAX_NODES))
+    speeds = quadrature.inflow_rule(cascade, min(sizes.points, _MAX_NODES))
     for turbine in range(cascade.n_turbines):
-        speeds = _condensed(speeds, policy, turbine, level)
+        speeds = _condensed(speeds, policy, turbine, sizes)
         inductions = policy(turbine, speeds.points)
         yield speeds, inductions
         if turbine + 1 < cascade.n_turbines:
-            speeds = _next_speeds(speeds, inductions, cascade.noises(turbine), level)
+            speeds = _next_speeds(speeds, inductions, cascade.noises(turbine), sizes)
 
 
 def _next_speeds(
-    speeds: Rule, inductions: Floats, noises: tuple[Noise, Noise, Noise], level: int
+    speeds: Rule, inductions: Floats, noises: tuple[Noise, Noise, Noise], sizes: Sizes
 ) -> Rule:
     a, b, c = noises
+    still = speeds.points == 0.0
+    if still.any() and not still.all():
+        # Still air is an atom, so nothing would average out a coarse rule's error at the floor.
+        moving = Rule(speeds.points[~still], speeds.weights[~still])
+        moved = _next_speeds(moving, inductions[~still], noises, sizes)
+        fresh = quadrature.noise_rule(c, 16 * sizes.bins)
+        return Rule(
+            np.append(moved.points, physics.floored(fresh.points)),
+            np.append(moved.weights, speeds.weights[still].sum() * fresh.weights),
+        )
     terms: list[tuple[Noise, physics.Values]] = [
         (a, speeds.points),
         (b, speeds.points * inductions),
@@ -58,28 +76,29 @@ def _next_speeds(
     centres = physics.wake_ratio(inductions, a.mean, b.mean) * speeds.points + c.mean
     moved = Rule(centres, speeds.weights)
     if all(map(quadrature.is_gaussian, noises)) or c.std == 0.0:
-        moved = _scattered(moved, [*terms, (c, 1.0)], level)
+        moved = _scattered(moved, [*terms, (c, 1.0)], sizes)
     else:
-        moved = quadrature.condense(_scattered(moved, terms, level), 2 * _bins(level))
-        moved = _scattered(moved, [(c, 1.0)], level)
+        moved = quadrature.condense(_scattered(moved, terms, sizes), 2 * sizes.bins)
+        moved = _scattered(moved, [(c, 1.0)], sizes)
     return Rule(physics.floored(moved.points), moved.weights)
 
 
-def _scattered(centres: Rule, terms: list[tuple[Noise, physics.Values]], level: int) -> Rule:
-    nodes = min(_points(level) // len(centres.points), _MAX_NODES)
-    points, weights = quadrature.scatter(centres.points, terms, nodes, 4 + 2 * max(level, 0))
+def _scattered(centres: Rule, terms: list[tuple[Noise, physics.Values]], sizes: Sizes) -> Rule:
+    nodes = min(sizes.points // len(centres.points), _MAX_NODES)
+    at_least = 2 * (1 + math.isqrt(sizes.nodes) // 2)
+    points, weights = quadrature.scatter(centres.points, terms, nodes, at_least)
     return Rule(points.ravel(), np.outer(centres.weights, weights).ravel())
 
 
-def _condensed(speeds: Rule, policy: Inductions, turbine: int, level: int) -> Rule:
-    count = _bins(level)
+def _condensed(speeds: Rule, policy: Inductions, turbine: int, sizes: Sizes) -> Rule:
+    count = sizes.bins
     if quadrature.is_one_point(speeds) or len(speeds.points) <= 2 * count:
         return quadrature.condense(speeds, 2 * count)
     bins = Bins(speeds, count)
     position = bins.position(speeds.points)
     labels = position.astype(np.int64)
-    if level >= _FIRST_LEVEL_WITH_JUMPS:
-        _split_at_jumps(labels, position, policy(turbine, physics.floored(bins.edges())))
+    _split_at_jumps(labels, position, policy(turbine, physics.floored(bins.edges())))
+    labels = np.where(speeds.points > 0.0, labels + 1, 0)  # still air keeps a node of its own
     points, weights = quadrature.two_nodes_a_bin(speeds, labels)
     # Far tails would widen the bins at every turbine; they matter only if they carry power.
     energy = weights * (points / points.max()) ** 3
@@ -92,8 +111,10 @@ def _split_at_jumps(labels: Ints, position: Floats, at_edges: Floats) -> None:
     rise = np.diff(at_edges)
     padded = np.pad(rise, 1)
     surprise = np.minimum(np.abs(rise - padded[:-2]), np.abs(rise - padded[2:]))
-    sharpest = np.argsort(-surprise)[: len(rise) // 64]
+    sharpest = np.argsort(-surprise)[: len(rise) // 16]
     jumps = sharpest[surprise[sharpest] > 1e-4]
+    if not len(jumps):
+        return
     first_label = np.zeros(len(rise), np.int64)
     first_label[jumps] = len(rise) + _PARTS_OF_A_JUMP_BIN * np.arange(len(jumps))
     inside = np.flatnonzero(first_label[labels])
@@ -101,11 +122,11 @@ def _split_at_jumps(labels: Ints, position: Floats, at_edges: Floats) -> None:
     labels[inside] = first_label[labels[inside]] + part
 
 
-def _profile(
-    cascade: Cascade, policy: Inductions, values: LinearValues | GridValues, level: int
+def profile_at(
+    cascade: Cascade, policy: Inductions, values: LinearValues | GridValues, sizes: Sizes
 ) -> Profile:
     rows = []
-    for turbine, (rule, inductions) in enumerate(distributions(cascade, policy, level)):
+    for turbine, (rule, inductions) in enumerate(distributions(cascade, policy, sizes)):
         speeds = rule.points
         power, value = physics.stage_power(speeds, inductions), values.value(turbine, speeds)
         rows.append([rule.mean(each) for each in (speeds, speeds**3, inductions, power, value)])
@@ -120,19 +141,24 @@ def regret_tolerance(regret: float) -> float:
 def propagate(
     cascade: Cascade, policy: Inductions, values: LinearValues | GridValues
 ) -> tuple[Profile, float]:
-    """The policy's profile and the error of its regret, refined until three levels agree."""
-    losses: list[Floats] = []
-    for level in range(_MAX_LEVEL + 1):
-        profile = _profile(cascade, policy, values, level)
-        losses.append(profile.loss / profile.optimal_value[0])
-        if level < 2:
-            continue
-        earlier, latest = np.abs(np.diff(losses[-3:], axis=0)).sum(axis=1)
-        error = float(max(latest, earlier / 2.0))
+    """The policy's profile and the error of its regret."""
+
+    def compute(levels: Levels) -> tuple[Profile, Floats]:
+        profile = profile_at(cascade, policy, values, Sizes.at(levels))
+        return profile, profile.loss / profile.optimal_value[0]
+
+    def distance(one: Floats, other: Floats) -> float:
+        # The norm keeps turbines' errors from hiding by cancelling in the sum.
+        return float(abs((one - other).sum()) + np.linalg.norm(one - other))
+
+    def tolerance(regrets: Floats, levels: Levels) -> float:
         # Cheap levels go on to 1e-6 whatever the regret, which keeps the efficiency as exact.
-        tolerance = regret_tolerance(losses[-1].sum()) / 4.0
-        if error <= (tolerance if level >= _LAST_CHEAP_LEVEL else min(tolerance, 1e-6)):
-            break
-        if cascade.n_turbines * _points(level + 1) > _MAX_WORK:
-            break
-    return profile, error
+        allowed = regret_tolerance(regrets.sum()) / 3.0
+        is_cheap = cascade.n_turbines * Sizes.at(levels).points < _CHEAP_WORK
+        return min(allowed, 1e-6) if is_cheap else allowed
+
+    def affordable(levels: Levels, _: float) -> bool:
+        points = Sizes.at(levels).points
+        return points <= _MAX_POINTS and cascade.n_turbines * points <= _MAX_WORK
+
+    return refine(Refinement(1, 2.5, compute, distance, tolerance, affordable))

@@ -17,7 +17,8 @@ from wind_gym.cascade import Cascade
 from wind_gym.noise import Moments, Noise, Samples
 from wind_gym.physics import Floats, Ints, Values
 
-_FINE_NODES = 1024
+FINE_NODES = 1024
+_MAX_HERMITE_NODES = 16  # best for smooth integrands; what needs more nodes has kinks
 _TAIL = 8.5  # standard deviations of the normal score; 1e-17 lies beyond
 
 
@@ -90,7 +91,7 @@ def noise_rule(noise: Noise, nodes: int) -> Rule:
         return Rule(np.array([noise.mean]), np.ones(1))
     if isinstance(noise, Samples):
         return _sample_rule(noise, nodes)
-    make = _standard_rule if nodes <= _FINE_NODES else _large_standard_rule
+    make = _standard_rule if nodes <= FINE_NODES else _large_standard_rule
     standard = make(noise.skew, nodes)
     return Rule(noise.mean + noise.std * standard.points, standard.weights)
 
@@ -102,16 +103,19 @@ def inflow_rule(cascade: Cascade, nodes: int) -> Rule:
 
 @lru_cache(maxsize=64)
 def _sample_rule(noise: Samples, nodes: int) -> Rule:
-    if nodes < _FINE_NODES:
-        return condense(_sample_rule(noise, _FINE_NODES), nodes)
+    if nodes < FINE_NODES:
+        return condense(_sample_rule(noise, FINE_NODES), nodes)
     values, counts = np.unique(noise.samples, return_counts=True)
     return condense(Rule(values, counts / counts.sum()), nodes)
 
 
 @lru_cache(maxsize=4096)
 def _standard_rule(skew: float, nodes: int) -> Rule:
-    if nodes < _FINE_NODES:
-        return condense(_standard_rule(skew, _FINE_NODES), nodes)
+    if skew == 0.0 and nodes <= _MAX_HERMITE_NODES:
+        points, weights = special.roots_hermitenorm(nodes)
+        return Rule(points, weights / weights.sum())
+    if nodes < FINE_NODES:
+        return condense(_standard_rule(skew, FINE_NODES), nodes)
     return _quantile_rule(skew, nodes)
 
 
@@ -136,6 +140,19 @@ def _quantile_rule(skew: float, nodes: int) -> Rule:
 _large_standard_rule = lru_cache(maxsize=16)(_quantile_rule)
 
 
+def floored_moment(rule: Rule, shift: Floats, power: int) -> Floats:
+    """E[max(0, z + shift)^power] at each shift, from running sums over the rule."""
+    order = np.argsort(rule.points)
+    centre = rule.mean(rule.points)
+    offsets, shift = rule.points[order] - centre, shift + centre
+    first_above = np.searchsorted(offsets, -shift)
+    total = np.zeros_like(shift)
+    for degree in range(power + 1):
+        above = np.append((rule.weights[order] * offsets**degree)[::-1].cumsum()[::-1], 0.0)
+        total = total * shift + math.comb(power, degree) * above[first_above]
+    return total
+
+
 def is_gaussian(noise: Noise) -> bool:
     """True for constants too."""
     return noise.std == 0.0 or (isinstance(noise, Moments) and noise.skew == 0.0)
@@ -153,9 +170,14 @@ def scatter(
     variances = [(noise.std * factor) ** 2 for noise, factor in random if is_gaussian(noise)]
     if variances:
         independent.append((Moments(0.0, 1.0), np.sqrt(sum(variances))))
+    # Narrow terms come first and take few nodes, which leaves more for the wide ones.
+    spreads = [max(noise.std * float(np.mean(factor)), 1e-100) for noise, factor in independent]
+    order = np.argsort(spreads)
     points, weights = centres[:, None], np.ones(1)
-    for index, (noise, factor) in enumerate(independent):
-        share = (nodes / len(weights)) ** (1.0 / (len(independent) - index))
+    for rank, index in enumerate(order):
+        noise, factor = independent[index]
+        left = np.array(spreads)[order[rank:]] / spreads[index]
+        share = (nodes / len(weights) / left.clip(max=1e6).prod()) ** (1.0 / len(left))
         rule = noise_rule(noise, max(at_least, _rounded(share)))
         offsets = np.reshape(factor, (-1, 1, 1)) * (rule.points - noise.mean)
         points = (points[:, :, None] + offsets).reshape(len(centres), -1)
@@ -172,4 +194,4 @@ def _rounded(nodes: float) -> int:
 def ratio_nodes(a: Noise, b: Noise, inductions: Floats, nodes: int) -> tuple[Floats, Floats]:
     """`scatter` for a + bψ."""
     centres = physics.wake_ratio(inductions, a.mean, b.mean)
-    return scatter(centres, [(a, 1.0), (b, inductions)], nodes)
+    return scatter(centres, [(a, 1.0), (b, inductions)], nodes, max(4, math.isqrt(nodes) // 2))

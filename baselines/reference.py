@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from baselines import wake_search
 from baselines.closed_form import solve_linear
 from baselines.policies import LinearPolicy, Policy, RandomPolicy
-from baselines.propagation import distributions
+from baselines.propagation import Sizes, distributions
 from baselines.solution import solve
 from wind_gym import Cascade, WakeFarm, checks, load_scenario, physics
 from wind_gym.farm import Farm
@@ -79,7 +79,9 @@ def _best_constant(farm: Farm) -> float:
 def _constant_power(farm: Farm) -> Callable[[float], float]:
     def power(induction: float) -> float:
         if isinstance(farm, Cascade):
-            row = distributions(farm, lambda _, speeds: np.full_like(speeds, induction), level=-1)
+            row = distributions(
+                farm, lambda _, speeds: np.full_like(speeds, induction), Sizes(64, 8)
+            )
             return sum(rule.mean(physics.stage_power(rule.points, induction)) for rule, _ in row)
         if isinstance(farm, WakeFarm):
             return float(

@@ -11,15 +11,18 @@ from baselines.grid_dp import GridValues
 from baselines.linear_dp import LinearValues, has_linear_optimum
 from baselines.policies import LinearPolicy, Policy
 from baselines.quadrature import inflow_rule, is_gaussian
+from baselines.refinement import Levels, Refinement, refine
 from wind_gym import Cascade, WakeFarm, load_scenario
 from wind_gym.farm import Farm
 from wind_gym.physics import EFFICIENCY_PER_POWER, Floats
 from wind_gym.scenarios import Scenario
+from wind_gym.threads import one_thread
 
 _INFLOW_NODES = 4096
-_MAX_LEVEL = 7
-_MAX_WORK = 1.5e9
+_MAX_LEVEL = 9
+_MAX_WORK = 2.5e9
 _ROUNDING = 1e-12
+_AIM = 2.5e-7  # whatever the noise, since a regret is no better than the optimum behind it
 
 
 class AccuracyWarning(UserWarning):
@@ -51,7 +54,8 @@ def solve(cascade: Scenario) -> Solution:
     efficiency of 1). Where that cannot be met, an `AccuracyWarning` says so. Results are cached.
     """
     farm = load_scenario(cascade)
-    solution = cached_solution(farm)
+    with one_thread():
+        solution = cached_solution(farm)
     if isinstance(farm, Cascade) and solution.error > _promise(farm) * max(1, solution.efficiency):
         warnings.warn(
             f"The optimal efficiency {solution.efficiency:.8g} is only known to within "
@@ -66,7 +70,7 @@ def solve(cascade: Scenario) -> Solution:
 @lru_cache(maxsize=16)
 def cached_solution(farm: Farm) -> Solution:
     if isinstance(farm, Cascade):
-        return refine(farm, LinearValues if has_linear_optimum(farm) else GridValues)
+        return solve_by(farm, LinearValues if has_linear_optimum(farm) else GridValues)
     if not isinstance(farm, WakeFarm):
         raise TypeError(f"There is no solver for {type(farm).__name__}.")
     gains, efficiency = wake_search.search(farm)
@@ -88,27 +92,35 @@ def _promise(cascade: Cascade) -> float:
     return 1e-6 if all(map(is_gaussian, noises | {cascade.free_stream})) else 1e-5
 
 
-def refine(cascade: Cascade, method: type[LinearValues] | type[GridValues]) -> Solution:
-    """Raise the resolution until three levels in a row agree, or the work grows too large."""
+def solve_by(cascade: Cascade, method: type[LinearValues] | type[GridValues]) -> Solution:
     inflow, unit = inflow_rule(cascade, _INFLOW_NODES), free_stream_power(cascade)
     # Sub-arrays are compared too, since one number can agree between levels by chance.
     watched = range(0, cascade.n_turbines, max(1, cascade.n_turbines // 8))
-    history: list[Floats] = []
-    for level in range(_MAX_LEVEL + 1):
-        values = method(cascade, level)
-        history.append(np.array([inflow.mean(values.value(k, inflow.points)) for k in watched]))
-        if level < 2:
-            continue
-        efficiencies = np.array(history[-3:]) / unit
-        sizes = np.maximum(1.0, efficiencies[-1])
-        earlier, latest = (np.abs(np.diff(efficiencies, axis=0)) / sizes).max(axis=1)
-        relative_error = max(latest, earlier / 4.0, _ROUNDING)
-        if relative_error * min(sizes[0], 10.0) <= 1.5e-7:
-            break
-        limit = _MAX_WORK / 5 if relative_error <= _promise(cascade) / 5 else _MAX_WORK
-        if method.work(cascade, level + 1) > limit:
-            break
-    power = float(history[-1][0])
+    promise = _promise(cascade)
+
+    def compute(levels: Levels) -> tuple[LinearValues | GridValues, Floats]:
+        values = method(cascade, levels)
+        return values, np.array(
+            [inflow.mean(values.value(k, inflow.points)) / unit for k in watched]
+        )
+
+    def affordable(levels: Levels, error: float) -> bool:
+        limit = _MAX_WORK / 10 if error <= promise else _MAX_WORK
+        return max(levels) <= _MAX_LEVEL and method.work(cascade, levels) <= limit
+
+    values, relative_error = refine(
+        Refinement(
+            method.AXES,
+            fastest_gain=8.0,
+            compute=compute,
+            distance=lambda one, other: float((abs(one - other) / np.maximum(1.0, other)).max()),
+            tolerance=lambda efficiencies, _: _AIM / float(np.clip(efficiencies[0], 1, 4)),
+            affordable=affordable,
+        )
+    )
+    power = inflow.mean(values.value(0, inflow.points))
     gains = values.policy.gains if isinstance(values.policy, LinearPolicy) else None
-    watts, error = power * cascade.watts_per_power, float(relative_error * sizes[0])
-    return Solution(power / unit, watts, error, values.policy, gains, True, values)
+    error = max(relative_error, _ROUNDING) * max(1.0, power / unit)
+    return Solution(
+        power / unit, power * cascade.watts_per_power, error, values.policy, gains, True, values
+    )

@@ -13,6 +13,7 @@ from scipy.interpolate import CubicSpline
 from wind_gym.physics import Floats, Ints
 
 _ALMOST_ONE = 1.0 - 1e-14
+_POINTS_IN_CACHE = 12_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,13 @@ class SpeedCurve:
         self._two_sided = mirrored is not None
 
     def __call__(self, speed: Floats) -> Floats:
+        flat, values = speed.ravel(), np.empty(speed.size)
+        for first in range(0, speed.size, _POINTS_IN_CACHE):
+            part = slice(first, first + _POINTS_IN_CACHE)
+            values[part] = self._at(flat[part])
+        return values.reshape(speed.shape)
+
+    def _at(self, speed: Floats) -> Floats:
         size = np.abs(speed)
         cell, across = self._grid.locate(size)
         if self._two_sided:

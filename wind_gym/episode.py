@@ -57,7 +57,7 @@ def checked_actions(actions: Any, count: int) -> NDArray[Any]:
             f"Actions must have shape ({count}, 1) or ({count},), got shape {array.shape}."
         )
     flat = array.reshape(count)
-    if np.isnan(flat.min()):
+    if np.count_nonzero(flat != flat):
         row = f" in row {np.isnan(flat).argmax()}" if count > 1 else ""
         raise ValueError(f"The action{row} is NaN. Give a number in [-1, 1].")
     return flat

@@ -49,7 +49,9 @@ def next_speed(speed: Values, induction: Values, a: Values, b: Values, c: Values
 
 def to_induction(action: _Same) -> _Same:
     """The induction that an action in [−1, 1] asks for."""
-    return (action + 1.0) * 0.25
+    induction = action + 1.0
+    induction *= 0.25
+    return induction
 
 
 def to_action(induction: _Same) -> _Same:

@@ -55,6 +55,7 @@ class WindCascadeVectorEnv(VectorEnv[Observations, Any, Any]):
         self._turbine: int | Ints = 0
         self._speed = np.zeros(rows)
         self._ended: Bools | None = None
+        self._all_rows = np.ones(rows, np.bool_)
         self._begun = False
 
     @property
@@ -148,7 +149,7 @@ class WindCascadeVectorEnv(VectorEnv[Observations, Any, Any]):
             return self._step_and_restart(induction, waiting)
 
         reward, terminated, values = self._advance(induction)
-        info = _with_masks(values, np.ones(self.num_envs, np.bool_))
+        info = _with_masks(values, self._all_rows)
         if self._ended is not None and self._mode is AutoresetMode.SAME_STEP:
             final = {"final_obs": self._observe(), "final_info": _with_masks(values, terminated)}
             info = _with_masks(values, ~terminated) | _with_masks(final, terminated)
@@ -176,11 +177,11 @@ class WindCascadeVectorEnv(VectorEnv[Observations, Any, Any]):
         self._turbine = turbine + 1
         power = stage_power(speed, induction)
         watts = power * farm.watts_per_power
-        values = _info(np.full(self.num_envs, turbine), speed, induction, watts)
+        values = _info(_filled(self.num_envs, turbine, np.int64), speed, induction, watts)
         if self._recorder is not None:
             self._recorder.record(values, self._speed)
-        terminated = np.full(self.num_envs, self._turbine == farm.n_turbines)
-        self._ended = terminated.copy() if terminated.any() else None
+        terminated = _filled(self.num_envs, self._turbine == farm.n_turbines, np.bool_)
+        self._ended = terminated.copy() if np.count_nonzero(terminated) else None
         power *= farm.wind_speed**-3
         return power, terminated, values
 
@@ -214,6 +215,13 @@ def batched_environment(farm: Farm, rows: int, **arguments: Any) -> WindCascadeV
     """The batched environment of either kind of farm."""
     kind = WindCascadeWakeVectorEnv if isinstance(farm, WakeFarm) else WindCascadeVectorEnv
     return kind(rows, farm, **arguments)
+
+
+def _filled(rows: int, values: Any, kind: type) -> Any:
+    """`np.full`, without its microsecond of argument handling."""
+    array: Any = np.empty(rows, kind)
+    array[:] = values
+    return array
 
 
 def _info(turbine: Ints, speed: Floats, induction: Floats, watts: Floats) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from baselines import Solution, evaluate, solve
+from baselines.evaluation import describe_optimum
 from wind_gym import Cascade, load_scenario, physics
 from wind_gym.storage import check_folder, write_file
 from wind_gym.vector_env import batched_environment
@@ -80,7 +81,7 @@ def _inductions(cascades: dict[float, Cascade], key: str, symbol: str) -> _Drawi
     rows: list[list[Any]] = []
     entries: list[tuple[Artist, str]] = []
     for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
-        score = evaluate("optimal", cascade)
+        score = describe_optimum(cascade)
         normalised = score.induction / physics.GREEDY_INDUCTION
         (line,) = axes.plot(normalised, marker=".", color=colour)
         entries.append((line, f"{value:g}"))
@@ -100,7 +101,7 @@ def _efficiencies(cascades: dict[float, Cascade], key: str, symbol: str, seed: i
     entries: list[tuple[Artist, str]] = []
     seeds = np.random.default_rng(seed)
     for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
-        exact = evaluate("optimal", cascade).optimal_subarray_efficiency
+        exact = describe_optimum(cascade).optimal_subarray_efficiency
         starts = range(0, cascade.n_turbines, math.ceil(cascade.n_turbines / _MONTE_CARLO_POINTS))
         sampled = {k: _monte_carlo(cascade, k, int(seeds.integers(2**32))) for k in starts}
         means, errors = np.array(list(sampled.values())).T

@@ -48,17 +48,20 @@ def _overview(
     """
 
 
-def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in one message and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows pipe cannot encode ψ
             stream.reconfigure(errors="replace")
+    said: set[str] = set()
+
+    def print_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
     with warnings.catch_warnings():
-        warnings.showwarning = _print_warning
+        warnings.showwarning = print_once
         try:
             app(arguments, prog_name="wind-gym")
         except (ValueError, OSError, ModuleNotFoundError, MemoryError) as error:

@@ -20,13 +20,14 @@ def solve(
       wind-gym solve --scenario additive --set b.std=0.5
     """
     import baselines
+    from baselines.evaluation import describe_optimum
     from wind_lab.energy import energy_notes
 
     farm = options.chosen_farm(scenario, changes)
     files = output.TableFiles(out, "solution", overwrite)
     with output.working("Solving"):
         best = baselines.solve(farm)
-        score = baselines.evaluate(best.policy, farm)
+        score = describe_optimum(farm)
         notes = energy_notes(farm, score)
     profile = score.to_dict()
     data = {

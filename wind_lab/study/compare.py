@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from agents import Agent
-from baselines import baseline, evaluate, solve
+from baselines import baseline, solve
+from baselines.evaluation import describe_optimum
 from baselines.reference import baseline_names
 from wind_gym import WakeFarm
 from wind_gym.farm import Farm
@@ -150,7 +151,7 @@ def _scenario(
         "name": name,
         "cascade": farm.to_dict(),
         "exact": best.exact,
-        "notes": energy_notes(farm, evaluate(best.policy, farm)),
+        "notes": energy_notes(farm, describe_optimum(farm)),
         "settings": {job.learner: job.settings for job in jobs},
         "policies": policies + included,
         "failed": [

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 import agents
 from agents.saved_runs import run_files
 from agents.training import train_with_checkpoints
@@ -32,7 +30,7 @@ class Outcome(NamedTuple):
 
 def perform(job: Job, progress: Callable[[int, int], None] | None = None) -> Outcome:
     try:
-        with _ONE_AT_A_TIME, threadpool_limits(1, user_api="blas"):
+        with _ONE_AT_A_TIME:
             return Outcome(job, _train_and_score(job, progress))
     except Exception as error:  # one failed run must not end the study
         return failed(job, error)

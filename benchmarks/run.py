@@ -1,0 +1,34 @@
+"""`make bench`: print every benchmark as a Markdown table. Arguments filter rows by name."""
+
+import sys
+
+import environments as env
+import solvers
+
+ROWS = (
+    ("Batched, 4,096 rows / `CartPole-v1` batched", "≥ 2.5", env.batched_beside_cartpole),
+    ("Batched, 65,536 rows / `standard_normal`", "≥ 0.6", env.batched_beside_random_numbers),
+    ("Single / `Pendulum-v1`", "≥ 3", env.single_beside_pendulum),
+    ("`CascadeVecEnv`, 1,024 rows / `DummyVecEnv`", "≥ 20", env.vec_env_beside_dummy),
+    ("`solve` on `additive` / QuantEcon", "≥ 10", solvers.solve_beside_quantecon),
+    (
+        "`evaluate` of PPO / 1,000-episode `evaluate_policy`",
+        "≥ 10",
+        solvers.evaluate_beside_rollouts,
+    ),
+    ("Time, 1,000,000 / 100,000 rows", "≤ 10", env.time_for_more_rows),
+    ("Memory, 1,000,000 / 100,000 rows", "≤ 10", env.memory_for_more_rows),
+    ("Memory of 1,000,000 rows, in MB", "< 500", env.memory_of_a_million_rows),
+    ("Time, 1,000 / 100 turbines", "≤ 10", env.time_for_more_turbines),
+    ("Time of `solve`, 1,000 / 100 turbines", "≤ 10", solvers.solve_time_for_more_turbines),
+    ("Memory of `solve`, 1,000 / 100 turbines", "≤ 10", solvers.solve_memory_for_more_turbines),
+    ("Time of `solve`, 100,000 / 100 samples", "≈ 1", solvers.solve_time_for_more_samples),
+    ("Time of `calibrate` on 1,000,000 lines / `read_csv`", "", solvers.calibrate_beside_read_csv),
+)
+
+if __name__ == "__main__":
+    print("| What | Target | Measured | Detail |\n|---|---|--:|---|")
+    for title, target, measure in ROWS:
+        if not sys.argv[1:] or any(word in title for word in sys.argv[1:]):
+            measured, detail = measure()
+            print(f"| {title} | {target} | {measured:.3g} | {detail} |", flush=True)
