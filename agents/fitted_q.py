@@ -157,7 +157,7 @@ def _fit(
         design = (by_speed(speed)[:, None] * by_induction(induction)).reshape(size, -1)
         gram += design @ design.T
         moments += design @ target
-        squares += target @ target
+        squares += float(target @ target)
         count += len(target)
 
     def fit_within(speed_functions: Floats) -> tuple[float, Floats]:
@@ -171,7 +171,10 @@ def _fit(
     # whether x³ alone, or fewer polynomials, describe how Q depends on speed.
     speeds = np.linspace(region.slowest, region.fastest, _TABLE_SPEEDS)
     cube = np.linalg.lstsq(by_speed(speeds).T, speeds**3 / region.volume(speeds), rcond=None)[0]
-    models = [cube[:, None], *(np.eye(shape[0], kept + 1) for kept in range(shape[0]))]
+    models: list[Floats] = [
+        cube[:, None].astype(np.float64),
+        *(np.eye(shape[0], kept + 1) for kept in range(shape[0])),
+    ]
     coefficients = min(map(fit_within, models), key=lambda fit: fit[0])[1].reshape(shape)
     candidates = np.linspace(region.least, region.most, _CANDIDATES)
     scaled_q = by_speed(speeds).T @ coefficients @ by_induction(candidates)

@@ -1,6 +1,7 @@
 """PPO, SAC and TD3 from Stable-Baselines3."""
 
 import io
+import math
 import random
 import threading
 from collections.abc import Iterable, Iterator
@@ -18,15 +19,17 @@ from stable_baselines3.common.noise import VectorizedActionNoise
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 
 from agents.policies import NetworkPolicy
+from agents.sampling import Sampler
 from agents.sb3_parts import DecayingRate, TurbineFeatures
 from agents.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
 from agents.settings import Settings
 from agents.tracking import Tracker
 from agents.vec_env import CascadeVecEnv
 from wind_gym.farm import Farm
+from wind_gym.physics import MAX_INDUCTION
 
+_PILOT_EPISODES = 8
 _GLOBAL_STATE = threading.Lock()
-_MIN_UPDATES = 16
 _TRAINING_ONLY = ("action_noise", "replay_buffer_class", "rollout_buffer_class")
 
 
@@ -35,18 +38,29 @@ def learn(
 ) -> bytes:
     """Train, and return the model as a Stable-Baselines3 zip."""
     with _own_globals():
+        sampler = Sampler(farm)
+        if "reward_scale" in settings:
+            settings = settings | {"reward_scale": settings["reward_scale"] / _size(sampler, seed)}
         model = _model(name, farm, settings, seed, logged=tensorboard is not None)
         formats = [] if tensorboard is None else [TensorBoardOutputFormat(str(tensorboard))]
         # The default logger would leave an empty folder in the temporary directory.
         model.set_logger(Logger(None, list(formats)))
         tracker.start_clock()
         log_interval = 1 if isinstance(model, PPO) else 1000
-        model.learn(settings["steps"], _Checkpoints(tracker), log_interval=log_interval)
-        tracker.record(model.num_timesteps, _actor(model))
+        model.learn(
+            settings["steps"], _Checkpoints(tracker, sampler.steps), log_interval=log_interval
+        )
+        tracker.record(sampler.steps + model.num_timesteps, _actor(model))
         model.logger.close()
         archive = io.BytesIO()
         model.save(archive, exclude=_TRAINING_ONLY)
         return archive.getvalue()
+
+
+def _size(sampler: Sampler, seed: int) -> float:
+    """The return of a few mid-range episodes, if above 1: a small critic cannot reach far."""
+    run = sampler.follow(lambda _: np.array(MAX_INDUCTION / 2), _PILOT_EPISODES, seed + 2**33)
+    return max(1.0, float(run.reward.sum(axis=0).mean()))
 
 
 @contextmanager
@@ -72,9 +86,8 @@ def _model(name: str, farm: Farm, settings: Settings, seed: int, logged: bool) -
     if name == "stock-ppo":
         return PPO("MlpPolicy", VecMonitor(CascadeVecEnv(1, farm)), **shared)
 
-    # A small budget takes fewer rows, so that it still holds several updates.
-    steps_an_update = settings.get("n_steps", 4)
-    rows = max(1, min(settings["n_envs"], settings["steps"] // (_MIN_UPDATES * steps_an_update)))
+    # A small budget takes fewer rows, so that it still holds enough updates.
+    rows = max(1, min(settings["n_envs"], math.isqrt(settings["steps"]) // 3))
     env: VecEnv = CascadeVecEnv(rows, farm)
     network = {
         "net_arch": settings["net_arch"],
@@ -141,12 +154,14 @@ class _BatchNoise(VectorizedActionNoise):
 
 
 class _Checkpoints(BaseCallback):
-    def __init__(self, tracker: Tracker) -> None:
+    def __init__(self, tracker: Tracker, pilot_steps: int) -> None:
         super().__init__()
-        self._tracker = tracker
+        self._tracker, self._pilot_steps = tracker, pilot_steps
 
     def _on_rollout_start(self) -> None:
-        self._tracker.update(self.model.num_timesteps, lambda: _actor(self.model))
+        self._tracker.update(
+            self._pilot_steps + self.model.num_timesteps, lambda: _actor(self.model)
+        )
 
     def _on_step(self) -> bool:
         if isinstance(buffer := self.locals.get("rollout_buffer"), ScaledRolloutBuffer):

@@ -11,7 +11,7 @@ from wind_gym.episode import checked_actions
 from wind_gym.farm import Farm
 from wind_gym.physics import Floats, Observations
 
-_PROBE_SPEEDS = np.array([1.0, 0.93, 0.81, 0.72, 0.6])
+_PROBE_SPEEDS = np.array([1.0, 1.13, 0.81, 0.72, 0.6])
 
 
 class Controller:
@@ -38,9 +38,8 @@ class Controller:
     def _takes_batches(self) -> bool:
         """Whether a batch gives an action a row, and the same ones as single calls do."""
         farm = self._farm
-        probe = physics.observe(
-            0, farm.wind_speed * _PROBE_SPEEDS, farm.n_turbines, farm.wind_speed
-        )
+        turbines = np.arange(len(_PROBE_SPEEDS)) * farm.n_turbines // len(_PROBE_SPEEDS)
+        probe = physics.observe(turbines, _PROBE_SPEEDS, farm.n_turbines, 1.0)
         try:
             first, again = (self._afresh(probe) for _ in range(2))
         except Exception:  # a real fault shows again in the single calls

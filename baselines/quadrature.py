@@ -47,11 +47,13 @@ class Bins:
     def position(self, points: Floats) -> Floats:
         """Each point's bin, plus how far across the bin it lies."""
         stretched = np.arcsinh((points - self._centre) / self._scale)
-        return ((stretched - self._first) / self._width).clip(0.0, self._count - 1e-6)
+        position: Floats = ((stretched - self._first) / self._width).clip(0.0, self._count - 1e-6)
+        return position
 
     def edges(self) -> Floats:
         stretched = self._first + self._width * np.arange(self._count + 1)
-        return self._centre + self._scale * np.sinh(stretched)
+        edges: Floats = self._centre + self._scale * np.sinh(stretched)
+        return edges
 
 
 def is_one_point(rule: Rule) -> bool:
@@ -187,7 +189,7 @@ def scatter(
 
 def _rounded(nodes: float) -> int:
     """A nearby size from a short list, so that cached rules serve again."""
-    step = 2 ** max(1, int(math.log2(max(nodes, 1.0))) - 2)
+    step = 1 << max(1, int(math.log2(max(nodes, 1.0))) - 2)
     return step * round(nodes / step)
 
 

@@ -24,7 +24,8 @@ class SpeedGrid:
     @cached_property
     def speeds(self) -> Floats:
         share = np.linspace(0.0, 1.0, self.cells + 1).clip(max=_ALMOST_ONE)
-        return self.scale * share / (1.0 - share)
+        speeds: Floats = self.scale * share / (1.0 - share)
+        return speeds
 
     @cached_property
     def volumes(self) -> Floats:

@@ -14,7 +14,8 @@ _STEP = 1e-6
 def efficiencies(farm: WakeFarm, inductions: Floats) -> Floats:
     """The efficiency of each row of inductions."""
     power: Floats = physics.stage_power(relative_speeds(farm, inductions)[:, :-1], inductions)
-    return physics.EFFICIENCY_PER_POWER * power.sum(axis=1)
+    totals: Floats = physics.EFFICIENCY_PER_POWER * power.sum(axis=1)
+    return totals
 
 
 def search(farm: WakeFarm) -> tuple[Floats, float]:

@@ -36,7 +36,7 @@ def number(name: str, value: object, low: float = -math.inf, high: float = math.
     value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} must be a number, got {shown(value)}.")
-    if not abs(value) < 1e308:
+    if not abs(value) < 1e308:  # type: ignore[operator]
         raise ValueError(f"{name} must be a finite number, got {shown(value)}.")
     if not low <= float(value) <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

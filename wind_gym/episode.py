@@ -16,13 +16,13 @@ METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "ren
 MAX_RELATIVE_START_SPEED = 1e3
 
 
-def observation_space() -> spaces.Box:
+def observation_space() -> spaces.Space[Any]:
     # One space for all scenarios lets an agent move between them; checkers warn of infinity.
     high = np.array([np.finfo(np.float32).max, 1.0], np.float32)
     return spaces.Box(np.zeros(2, np.float32), high, dtype=np.float32)
 
 
-def action_space() -> spaces.Box:
+def action_space() -> spaces.Space[Any]:
     return spaces.Box(-1.0, 1.0, (1,), np.float32)
 
 

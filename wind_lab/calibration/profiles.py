@@ -60,7 +60,8 @@ def power_ratios(a: float, b: float, induction: float, count: int) -> Floats:
     speeds = [1.0]
     for _ in range(count - 1):
         speeds.append(physics.next_speed(speeds[-1], induction, float(a), float(b), float(1 - a)))
-    return np.array(speeds) ** 3
+    ratios: Floats = np.array(speeds) ** 3
+    return ratios
 
 
 def fit_profile(ratios: Floats, given_induction: float | None, given_a: float | None) -> Fit:
@@ -80,7 +81,8 @@ def fit_profile(ratios: Floats, given_induction: float | None, given_a: float | 
         spare = len(known) - count
         if spare < 1:
             return found.x, None
-        covariance = np.linalg.pinv(found.jac.T @ found.jac) * 2.0 * found.cost / spare
+        slopes = np.asarray(found.jac)
+        covariance = np.linalg.pinv(slopes.T @ slopes) * 2.0 * found.cost / spare
         return found.x, np.sqrt(np.diag(covariance))
 
     no_wake = np.abs(ratios[known] - 1.0).max() < 0.01

@@ -41,7 +41,8 @@ class Bootstrap:
     def sums(self, values: Floats, groups: Ints, count: int) -> Floats:
         """The sum of the values in each of `count` groups."""
         by_block = [np.bincount(groups[a:b], values[a:b], count) for a, b in pairwise(self._edges)]
-        return self._repeats @ np.array(by_block)
+        resampled: Floats = self._repeats @ np.array(by_block)
+        return resampled
 
     def regress(self, design: Floats, target: Floats, weights: Floats) -> Floats:
         """Weighted least-squares coefficients, shape (1 + resamples, variables)."""

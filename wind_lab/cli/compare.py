@@ -1,6 +1,7 @@
 """`wind-gym compare`."""
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -72,19 +73,17 @@ def compare(
     for key, value in by_learner.items():
         if not isinstance(value, dict):
             raise ValueError(f"--setting needs the learner too, as in ppo.{key}={value}.")
-    flags = {"scenario": names, "set": changes, "agents": [agents], "seeds": [seeds]}
-    flags |= {
-        "steps": steps and [f"{steps:.0f}"],
-        "setting": settings,
-        "include": include,
-        "out": [out],
-    }
-    words = [
-        word
-        for flag, values in flags.items()
-        for value in values or ()
-        for word in (f"--{flag}", str(value))
-    ]
+    budget = None if steps is None else [f"{steps:.0f}"]
+    command = _command(
+        scenario=names,
+        set=changes,
+        agents=[agents],
+        seeds=[seeds],
+        steps=budget,
+        setting=settings,
+        include=include,
+        out=[out],
+    )
 
     from wind_lab.study import compare as study
 
@@ -108,7 +107,7 @@ def compare(
                     workers=workers,
                     scheduler=scheduler,
                     progress=progress,
-                    command=shlex.join(["wind-gym", "compare", *words]),
+                    command=command,
                 )
             )
     except KeyboardInterrupt:
@@ -123,6 +122,12 @@ def compare(
     if failures and not redraw:
         output.remark(f"Error: {failures} of the runs failed. The same command tries them again.")
         raise typer.Exit(1)
+
+
+def _command(**flags: Sequence[object] | None) -> str:
+    """The command line with all that decides the results."""
+    pairs = [(f"--{flag}", str(value)) for flag, values in flags.items() for value in values or ()]
+    return shlex.join(["wind-gym", "compare", *(word for pair in pairs for word in pair)])
 
 
 def _included(texts: list[str]) -> dict[str, Any]:

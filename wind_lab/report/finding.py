@@ -9,7 +9,8 @@ Entry = Mapping[str, Any]
 
 
 def named(scenario: Entry, name: str) -> Entry:
-    return next(policy for policy in scenario["policies"] if policy["name"] == name)
+    found: Entry = next(policy for policy in scenario["policies"] if policy["name"] == name)
+    return found
 
 
 def contenders(scenario: Entry) -> list[Entry]:

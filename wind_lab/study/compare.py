@@ -79,10 +79,18 @@ def compare(
                 write_folder(folder / job.folder, files)
             runs[job.folder] = read_run(folder, job)
 
-    results = _stamp() | {"command": command, "versions": library_versions(), "scenarios": []}
-    for name, farm in farms.items():
-        own = [job for job in jobs if job.scenario == name]
-        results["scenarios"].append(_scenario(name, farm, own, runs, failures, included[name]))
+    entries = [
+        _scenario(
+            name,
+            farm,
+            [job for job in jobs if job.scenario == name],
+            runs,
+            failures,
+            included[name],
+        )
+        for name, farm in farms.items()
+    ]
+    results = _stamp() | {"command": command, "versions": library_versions(), "scenarios": entries}
     write_file(folder / _RESULTS, json_bytes(results))
     write_report(results, folder)
     return results

@@ -1,0 +1,118 @@
+import pickle
+
+import numpy as np
+import pytest
+import torch
+from gymnasium import spaces
+
+from agents import LEARNERS, learner_settings, train
+from agents.scaled_buffers import ScaledRolloutBuffer
+from baselines import evaluate
+from wind_gym import Cascade, load_scenario
+from wind_gym.vector_env import WindCascadeVectorEnv
+
+OBSERVATIONS = np.random.default_rng(0).random((50, 2))
+
+
+@pytest.mark.parametrize(
+    ("name", "steps", "scenario", "limit"),
+    [
+        ("fitted-q", 3_000_000, "input-noise", 3e-4),
+        ("fitted-q", 3_000_000, "additive", 2e-3),
+        ("fitted-q", 3_000_000, "recovery", 2e-4),
+        ("spsa", 3_000_000, "recovery", 2e-3),
+        ("ppo", 300_000, "recovery", 1e-2),
+        ("sac", 100_000, "recovery", 2e-2),
+        ("td3", 150_000, "recovery", 1e-2),
+    ],
+)
+def test_each_learner_learns_on_a_small_budget(name, steps, scenario, limit):
+    agent = train(name, scenario, seed=0, steps=steps)
+    assert evaluate(agent, scenario).regret < limit
+    assert agent.steps == pytest.approx(steps, rel=0.03)
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_one_seed_gives_one_agent_and_leaves_global_generators_alone(name):
+    def global_state():
+        return pickle.dumps((np.random.get_state(), torch.get_rng_state().numpy()))  # noqa: NPY002
+
+    before = global_state()
+    first, again, other = (train(name, seed=seed, steps=100) for seed in (3, 3, 4))
+    actions = [agent.predict(OBSERVATIONS)[0].tolist() for agent in (first, again, other)]
+    assert actions[0] == actions[1] != actions[2]
+    assert global_state() == before
+
+
+@pytest.mark.parametrize("name", ["ppo", "td3", "fitted-q", "spsa"])
+def test_every_step_is_counted(name, monkeypatch):
+    taken, step = [], WindCascadeVectorEnv.step
+    monkeypatch.setattr("agents.training._mean_return", lambda *_: 0.0)
+    monkeypatch.setattr(
+        WindCascadeVectorEnv, "step", lambda env, a: taken.append(env.num_envs) or step(env, a)
+    )
+    assert train(name, steps=3000).steps == sum(taken)
+
+
+@pytest.mark.parametrize("name", ["ppo", "sac", "fitted-q", "spsa"])
+@pytest.mark.parametrize(
+    "arguments", [{"n_turbines": 1}, {"n_turbines": 40, "b": -9}, {"inflow": {"std": 9}}]
+)
+def test_odd_cascades_train(name, arguments):
+    cascade = Cascade(**arguments)
+    actions = train(name, cascade, steps=300).predict(OBSERVATIONS)[0]
+    assert (np.abs(actions) <= 1).all()
+
+
+def test_scaled_returns_are_the_plain_returns_over_the_scale():
+    speeds, rewards = np.array([1.0, 0.5, 0.9, 0.7]), np.array([0.1, 0.02, 0.08])
+    scale = speeds**3 + 0.15**3
+    box = spaces.Box(-1, 1, (2,)), spaces.Box(-1, 1, (1,))
+    buffer = ScaledRolloutBuffer(3, *box, "cpu", gae_lambda=1, gamma=1)
+    for speed, reward, starts in zip(speeds, rewards, [True, False, True], strict=False):
+        step = np.array([[speed, 1]]), np.zeros(1), np.array([reward]), np.array([starts])
+        buffer.add(*step, torch.ones(1), torch.zeros(1))
+    buffer.latest_observations = np.array([[speeds[3], 1]])
+    buffer.compute_returns_and_advantage(torch.tensor([0.3]), np.array([False]))
+    plain = [0.1 + 0.02, 0.02, 0.08 + 0.3 * scale[3]]
+    assert buffer.returns[:, 0] * scale[:3] == pytest.approx(plain, rel=1e-5)
+
+
+def test_learners_work_under_a_wake_model():
+    pytest.importorskip("py_wake")
+    farm = load_scenario("jensen", n_turbines=4)
+    assert evaluate(train("fitted-q", farm, steps=40_000), farm).regret < 5e-3
+
+
+def test_settings_are_data_that_can_be_overridden():
+    agent = train("ppo", steps=200, settings={"net_arch": np.array([5]), "activation": "relu"})
+    assert agent.settings == learner_settings("ppo") | {
+        "net_arch": [5],
+        "activation": "relu",
+        "steps": 200,
+    }
+    assert agent._policy.layers[0][0].shape[0] == 5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"name": "fitted_q"}, "Did you mean 'fitted-q'"),
+        ({"steps": 0}, "steps must be"),
+        ({"seed": -1}, "seed must be"),
+        ({"settings": {"learningrate": 1}}, "Did you mean 'learning_rate'"),
+        ({"settings": {"learning_rate": np.nan}}, "finite"),
+        ({"settings": {"net_arch": 64}}, "layer widths"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        train(**{"name": "ppo"} | arguments)
+
+
+@pytest.mark.parametrize("name", ["ppo", "spsa"])
+def test_tensorboard_gets_the_curve(tmp_path, name):
+    events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
+    agent = train(name, steps=2000, tensorboard=tmp_path)
+    logged = events.EventAccumulator(str(tmp_path)).Reload().Scalars("eval/mean_return")
+    assert [each.value for each in logged] == pytest.approx([p.mean_return for p in agent.curve])

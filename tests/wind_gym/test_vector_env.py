@@ -1,0 +1,137 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+
+ID = "wind_gym:WindCascade-v0"
+MIXED = {
+    "n_turbines": 3,
+    "a": {"std": 0.05, "skew": -1},
+    "b": [-2, {"std": 0.3}, {"samples": [-1, -2, -3]}],
+    "c": {"std": 0.3},
+    "inflow": {"std": 1},
+}
+ACTIONS = np.array([[-0.8], [-0.2], [0.3]], np.float32)
+
+
+def steady_return(action, turbines=4):
+    induction = (float(action) + 1) / 4
+    return (
+        sum((1 - 2 * induction) ** (3 * k) for k in range(turbines))
+        * induction
+        * (1 - induction) ** 2
+    )
+
+
+def steady(mode=AutoresetMode.NEXT_STEP, **arguments):
+    return gym.make_vec(
+        ID, 3, scenario="deterministic", n_turbines=4, autoreset_mode=mode, **arguments
+    )
+
+
+@pytest.mark.parametrize("arguments", [{"scenario": "additive"}, {"scenario": "recovery"}, MIXED])
+def test_one_row_is_the_single_environment(arguments):
+    single, batched = gym.make(ID, **arguments), gym.make_vec(ID, 1, **arguments)
+    np.testing.assert_array_equal(single.reset(seed=3)[0], batched.reset(seed=3)[0][0])
+    for action in np.linspace(-1.2, 0.4, single.unwrapped.cascade.n_turbines, dtype=np.float32):
+        *alone, info = single.step(action[None])
+        *together, infos = batched.step(action[None, None])
+        for one, many in zip(alone, together, strict=True):
+            np.testing.assert_array_equal(one, many[0])
+        assert info == {key: infos[key][0] for key in info}
+
+
+@pytest.mark.parametrize("starts", [[0, 0, 0], [0, 1, 3]])
+@pytest.mark.parametrize("mode", list(AutoresetMode))
+def test_episodes_in_a_row_have_the_right_length_and_return(mode, starts):
+    envs = steady(mode)
+    assert envs.metadata["autoreset_mode"] is mode
+    envs.reset(seed=0, options={"turbine": starts})
+    finished, totals, waiting = [[], [], []], np.zeros((3, 2)), np.zeros(3, bool)
+    for _ in range(20):
+        observations, rewards, terminated, truncated, info = envs.step(ACTIONS)
+        assert observations in envs.observation_space
+        assert not truncated.any()
+        totals += np.column_stack([~waiting, rewards])
+        for row in np.flatnonzero(terminated):
+            finished[row].append(totals[row].tolist())
+            totals[row] = 0
+        if mode is AutoresetMode.NEXT_STEP:
+            assert (info["_speed"] == ~waiting).all()
+            waiting = terminated
+        elif mode is AutoresetMode.DISABLED:
+            envs.reset(options={"reset_mask": terminated})
+        elif terminated.any():
+            assert (info["_final_obs"] == terminated).all()
+            assert (info["final_obs"][terminated, 1] == 0).all()
+            assert (info["final_info"]["turbine"][terminated] == 3).all()
+            assert (observations[terminated] == 1).all()
+    for row, episodes in enumerate(finished):
+        lengths = [4 - starts[row], 4, 4, 4]
+        expected = [[length, steady_return(ACTIONS[row, 0], length)] for length in lengths]
+        np.testing.assert_allclose(episodes[:4], expected)
+
+
+def test_rows_at_different_turbines_draw_their_own_noise():
+    envs = gym.make_vec(ID, 6000, n_turbines=3, b=[{"std": 0.1}, -1, {"samples": [-0.5]}])
+    turbines = np.arange(6000) % 3
+    envs.reset(seed=0, options={"turbine": turbines})
+    b = (envs.step(np.zeros(6000))[0][:, 0] - 1) / 0.25
+    found = [(b[turbines == k].mean(), b[turbines == k].std()) for k in range(3)]
+    np.testing.assert_allclose(found, [(-2, 0.1), (-1, 0), (-0.5, 0)], atol=0.01)
+
+
+def test_a_mask_leaves_the_other_rows_alone():
+    envs = steady()
+    envs.reset(seed=0)
+    before = envs.step(ACTIONS)[0]
+    options = {"reset_mask": np.array([False, True, False]), "turbine": 2, "speed": [1, 4, 1]}
+    np.testing.assert_array_equal(
+        envs.reset(options=options)[0], [before[0], [0.5, 0.5], before[2]]
+    )
+
+
+def test_returned_arrays_are_the_callers_own():
+    envs, twin = steady(), steady()
+    envs.reset(seed=0)
+    twin.reset(seed=0)
+    kept = []
+    for _ in range(7):
+        *arrays, info = envs.step(ACTIONS)
+        np.testing.assert_array_equal(arrays[1], twin.step(ACTIONS)[1])
+        kept += [*arrays, *info.values()]
+        for array in (*arrays, *info.values()):
+            array[:] = 1
+    assert all((array == 1).all() for array in kept)
+
+
+def test_gymnasiums_wrappers_work():
+    envs = wrappers.RecordEpisodeStatistics(wrappers.ClipAction(steady()))
+    envs = wrappers.DictInfoToList(wrappers.NormalizeReward(wrappers.NormalizeObservation(envs)))
+    envs.reset(seed=0)
+    infos = [envs.step(ACTIONS)[4][1] for _ in range(15)]
+    episodes = [(info["episode"]["l"], info["episode"]["r"]) for info in infos if "episode" in info]
+    np.testing.assert_allclose(episodes, [(4, steady_return(ACTIONS[1, 0]))] * 3)
+
+
+def test_mistakes_are_refused():
+    envs = steady("disabled")
+    with pytest.raises(ResetNeeded):
+        envs.step(ACTIONS)
+    envs.reset(seed=[1, 2, 3], options={"turbine": [0, 3, 0]})
+    for call, message in [
+        (lambda: envs.step([0, np.nan, 0]), "row 1 is NaN"),
+        (lambda: envs.step(np.zeros((1, 3))), r"shape \(3, 1\)"),
+        (lambda: envs.reset(options={"turbine": [0, 1]}), "one a row"),
+        (lambda: envs.reset(options={"turbine": 0.5}), "whole"),
+        (lambda: envs.reset(options={"reset_mask": [1, 0, 0]}), "booleans"),
+        (lambda: gym.make_vec(ID, 10**8), "10,000,000"),
+        (lambda: steady("samestep!"), "Did you mean"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+    assert envs.step(ACTIONS)[2].tolist() == [False, True, False]
+    with pytest.raises(ResetNeeded, match="Row 1"):
+        envs.step(ACTIONS)
