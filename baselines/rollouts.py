@@ -29,9 +29,11 @@ class Episodes(NamedTuple):
         return power
 
 
-def run_episodes(controller: Controller, farm: Farm, count: int, seed: int) -> Episodes:
-    """At least `count` episodes. A policy that takes no batches meets them one after another."""
-    rows = math.ceil(count / _BATCHES) if controller.batched else 1
+def run_episodes(
+    controller: Controller, farm: Farm, count: int, seed: int, memoryless: bool = False
+) -> Episodes:
+    """At least `count` episodes. One by one if the policy takes no batches and may have memory."""
+    rows = math.ceil(count / _BATCHES) if controller.batched or memoryless else 1
     env = batched_environment(farm, rows)
     speed, induction = np.empty((2, farm.n_turbines, math.ceil(count / rows), rows))
     for batch in range(speed.shape[1]):

@@ -7,7 +7,14 @@ import pandas as pd
 
 from wind_gym import checks
 from wind_gym.physics import Floats, Ints
-from wind_lab.calibration.names import number_in, plain, role_and_turbine, role_of
+from wind_lab.calibration.names import (
+    COUNTERS,
+    INDEXES,
+    number_in,
+    plain,
+    role_and_turbine,
+    role_of,
+)
 from wind_lab.calibration.options import Selection
 from wind_lab.calibration.stamps import Grouping, group_rows
 from wind_lab.calibration.tables import Table
@@ -27,11 +34,12 @@ class Readings(NamedTuple):
 def detect_layout(table: Table, selection: Selection) -> str:
     named = selection.columns
     has = {role: role in named or bool(table.columns_for(role)) for role in ("turbine", "speed")}
-    if has["turbine"] and has["speed"] and not _has_a_row_a_turbine(table, selection):
-        return "long"
+    speeds = [name for name in table.names if role_and_turbine(name, {})[0] == "speed"]
+    if len(speeds) > 1 and not has["speed"]:
+        return "wide"
     if _has_a_row_a_turbine(table, selection):
         return "profile"
-    return "long" if has["turbine"] or "turbine" in named else "wide"
+    return "long" if has["turbine"] else "wide"
 
 
 def _has_a_row_a_turbine(table: Table, selection: Selection) -> bool:
@@ -57,6 +65,9 @@ def _stamps(table: Table, selection: Selection) -> "pd.Series[Any] | None":
         clock = r"\d[-/.]\w+[-/.]\d|\d:\d\d"
         heads = (table.frame.iloc[:50, index].astype(str) for index in range(len(table.names)))
         found = [index for index, head in enumerate(heads) if head.str.contains(clock).mean() > 0.5]
+    if not found:
+        counters = [plain(name) for name in table.names]
+        found = [counters.index(name) for name in COUNTERS if name in counters][:1]
     if not found:
         return None
     stamps = table.frame.iloc[:, found[0]]
@@ -178,7 +189,7 @@ def _wide_columns(table: Table, selection: Selection) -> dict[str, dict[str, int
     for index, name in enumerate(table.names):
         whole = own_names.get(plain(name)) or role_of(name)
         role, key = (whole, "") if whole else role_and_turbine(name, words)
-        is_index = plain(name) in ("", "index", "id", "unnamed 0")
+        is_index = plain(name) in (*COUNTERS, *INDEXES)
         if role in ("time", "turbine") or is_index or not table.is_numeric(index):
             continue
         columns = bare if role is None else by_role[role]

@@ -5,13 +5,16 @@ import unicodedata
 
 # Each pattern matches a whole name, or in a wide file the part beside the turbine's name.
 _PATTERNS = {
-    "time": r"date ?time|time ?stamp|time|date|zeit(stempel|punkt)?|datum|episode|record|sample",
+    "time": r"date ?time|time ?stamp|time|date|zeit(stempel|punkt)?|datum",
     "turbine": r"((wind )?turbine|wtg?|wea|unit|asset|row) ?(name|id|no|nr|number)?|pos(ition)?",
     "direction": r"(wind ?)?dir(ection)?|wa|wd|windrichtung",
     "speed": r"(wind ?)?speed|wind|w?spd|wsp?|velocity|vitesse|(wind)?geschwindigkeit|[vux]",
     "induction": r"(axial )?induction( factor)?|psi|ψ",
     "power": r"(active )?power( ratio)?|p(mean|ave|avg)?|kw|leistung|puissance",
 }
+# Columns that number the records. They stand in for time where a file has none.
+COUNTERS = ("episode", "record", "sample", "run", "row", "t")
+INDEXES = ("index", "id", "unnamed 0", "")
 ROLES = tuple(_PATTERNS)
 _FILLER = re.compile(r"\b(avg|ave|average|mean|utc|local|m s|ms|mps|deg)\b")
 _UNIT = re.compile(r"\(.*?\)|\[.*?\]")

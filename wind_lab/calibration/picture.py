@@ -54,7 +54,7 @@ def _records_figure(
                 positions + shift, means, spreads, fmt="o-", color=colour, label=label, markersize=4
             )
             second.hist(speeds[:, 1], edges, density=True, histtype="step", color=colour)
-    along.legend(frameon=False)
+    along.legend(frameon=False, loc="lower left")
     whole_ticks(along)
     return figure
 

@@ -28,13 +28,16 @@ def read_profile(table: Table, selection: Selection) -> tuple[list[str], Floats]
             (index for index in starts_with_p if "std" not in plain(table.names[index])), others[0]
         )
     powers: dict[str, float] = {}
+    numbers = []
     for label, power in zip(table.frame.iloc[:, position], table.numbers(column), strict=True):
         key = plain(label)
+        if key.isdigit():
+            numbers.append(int(key))
         if np.isfinite(power) and key != "nan" and powers.setdefault(key, power) != power:
             raise ValueError(f"The position {key} has two different powers. Keep one.")
     if selection.turbines is not None:
         order = [checks.choice("turbine", plain(name), powers) for name in selection.turbines]
-    elif numbers := [int(key) for key in powers if key.isdigit()]:
+    elif numbers:
         checks.integer("positions", max(numbers) - min(numbers) + 1, 1, checks.MAX_TURBINES)
         order = [str(number) for number in range(min(numbers), max(numbers) + 1)]
     else:

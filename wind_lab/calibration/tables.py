@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from wind_lab.calibration.sniffing import WHITESPACE, is_comment, sniff
 MAX_MEGABYTES = 2_000
 _SNIFFED_LINES = 400
 _DATE_THEN_CLOCK = re.compile(r"(\S*\d[-/.]\w+[-/.]\d+) (\d\d?:\d\d[^\s\"]*(?: [AaPp][Mm]\b)?)")
+_OTHER_SPEED_UNIT = re.compile(r"km/h|\b(kmh|mph|knots)\b", re.IGNORECASE)
 _UNIT = re.compile(r"(m/s|kw|mw|w|°|deg)$", re.IGNORECASE)
 
 
@@ -52,6 +54,10 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """NaN for empty cells and for words such as `n/a`."""
+        if unit := _OTHER_SPEED_UNIT.search(self.names[column]):
+            raise ValueError(
+                f"The column {self.names[column]!r} is in {unit[0]}. Convert it to m/s."
+            )
         cells = self.frame.iloc[:, column]
         if pd.api.types.is_numeric_dtype(cells):
             return cells.to_numpy(np.float64, na_value=np.nan)
@@ -65,7 +71,9 @@ class Table:
                 return float(text.replace(self.decimal, "."))
             except ValueError:
                 pass
-        bare = _UNIT.sub("", re.sub(r"[\s'’]", "", text)).replace("−", "-")  # noqa: RUF001
+        bare = _UNIT.sub("", re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text))).replace(
+            "−", "-"
+        )  # noqa: RUF001
         if not re.search(r"\d", bare) or bare.startswith("#"):
             return np.nan
         grouping = "." if self.decimal == "," else ","

@@ -146,5 +146,5 @@ class Plots:
         axes.set_yticks(range(len(names)), [shortened(name) for name in names], parse_math=False)
         axes.set_ylim(-0.6, len(names) - 0.4)
         axes.locator_params(axis="x", nbins=5)
-        caption = "Median, middle half and middle 90% of episodes. All policies meet the same wind."
+        caption = "Median, middle half and middle 90% of episodes."
         return Panel("Spread between episodes", "power-spread", caption, figure)

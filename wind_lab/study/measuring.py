@@ -25,8 +25,10 @@ def measure(policy: Any, farm: Farm) -> dict[str, Any]:
         measured = evaluate(policy, farm).to_dict()
     measured["notes"] += [str(each.message) for each in caught if each.category is AccuracyWarning]
     controller = Controller(policy, farm)
-    count = _EPISODES if isinstance(farm, Cascade) else _WAKE_EPISODES
-    run = run_episodes(controller, farm, min(count, _MAX_STEPS // farm.n_turbines), seed=0)
+    count = min(_EPISODES, _MAX_STEPS // farm.n_turbines)
+    if not isinstance(farm, Cascade):  # steady wind, so only a random policy has a spread
+        count = _WAKE_EPISODES if measured["error"] > 0.0 else 1
+    run = run_episodes(controller, farm, count, 0, memoryless=measured["method"] == "quadrature")
     totals = run.power.sum(axis=0) * farm.watts_per_power
     measured["watts_quantiles"] = np.quantile(totals, QUANTILES).tolist()
     measured["policy_maps"] = []
