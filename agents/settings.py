@@ -47,14 +47,17 @@ def learner_settings(
 ) -> Settings:
     """The settings that `train` uses for a learner on a cascade, after any overrides."""
     checks.choice("learner", name, LEARNERS)
-    stored = tomllib.loads(resources.files("agents").joinpath("settings.toml").read_text("utf-8"))
-    settings: Settings = stored[name]
-    if isinstance(load_scenario(cascade), WakeFarm):
-        settings |= stored["wake"][name]
+    settings = _defaults(name, isinstance(load_scenario(cascade), WakeFarm))
     if overrides is not None and not isinstance(overrides, Mapping):
         raise ValueError(f"settings must be a dict, got {checks.shown(overrides)}.")
     checks.known_keys(f"setting of {name}", overrides or {}, settings)
     return settings | {key: _checked(key, value) for key, value in (overrides or {}).items()}
+
+
+def _defaults(name: str, wake: bool) -> Settings:
+    stored = tomllib.loads(resources.files("agents").joinpath("settings.toml").read_text("utf-8"))
+    settings: Settings = stored[name]
+    return settings | stored["wake"][name] if wake else settings
 
 
 def _checked(key: str, value: Any) -> Any:

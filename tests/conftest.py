@@ -13,7 +13,7 @@ from wind_lab.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=12, database=None)
 settings.load_profile("seeded")
-os.environ["MPLBACKEND"] = "Agg"
+os.environ |= {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1"}  # tests run side by side
 
 
 @pytest.fixture(params=["deterministic", "input-noise", "state-noise", "additive", "recovery"])

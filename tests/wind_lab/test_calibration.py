@@ -122,5 +122,6 @@ def test_la_haute_borne():
     path = measured("la_haute_borne_sector_300_320.csv")
     result = calibrate(path, turbines=["R80711", "R80790"], sector=(305, 315), speed_range=(5, 10))
     assert (result.speed_ratio["mean"], result.speed_ratio["std"]) == pytest.approx(
-        (0.87, 0.11), abs=0.01
+        (0.87, 0.11), abs=0.005
     )
+    assert result.speed_ratio["count"] == pytest.approx(680, abs=10)

@@ -79,7 +79,7 @@ def test_turbines_may_spell_the_same_instant_differently():
 
 
 def test_a_workbook_with_a_title(tmp_path):
-    with pd.ExcelWriter(tmp_path / "data.xlsx") as book:
+    with pd.ExcelWriter(tmp_path / "data.xlsx", engine="openpyxl") as book:
         pd.DataFrame({"About": ["a logger"]}).to_excel(book, sheet_name="Notes", index=False)
         long(TIMES.tz_localize(None)).to_excel(
             book, sheet_name="Data", startrow=2, startcol=1, index=False
@@ -100,7 +100,7 @@ def test_options_name_columns_and_order():
 def test_all_that_is_dropped_is_counted():
     frame = long().assign(power=100.0, direction=np.repeat([355.0, 5, 90], COUNT))
     frame.loc[[1, 4], "speed"] = [np.nan, -999]
-    frame.loc[8, "power"] = -2
+    frame.loc[[8, 11], "power"] = [-2, 0.5]
     frame.loc[30, "speed"] = 30
     counts = calibrate(
         pd.concat([frame, frame[100:104]]), sector=(350, 10), speed_range=(0, 20)
@@ -112,7 +112,7 @@ def test_all_that_is_dropped_is_counted():
         "outside_sector": 20,
         "outside_speed_range": 1,
         "gaps": 2,
-        "stopped": 1,
+        "stopped": 2,
         "used": 37,
     }
 

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.physics import MAX_INDUCTION, Floats
+from wind_gym.physics import MAX_INDUCTION, Bools, Floats
 from wind_lab.calibration.layouts import Readings
 from wind_lab.calibration.options import Selection
 
 _FASTEST = 150.0  # m/s; above it are only loggers' codes for no data, such as 9999
 _MIN_RECORDS = 10
+_STOPPED_SHARE = 0.01
 
 
 class Records(NamedTuple):
@@ -26,10 +27,11 @@ def usable_records(readings: Readings, selection: Selection) -> Records:
     speed = values["speed"]
     if speed.shape[1] < 2:
         raise ValueError(f"A wake needs two turbines or more, and it has only {readings.turbines}.")
+    induction = _checked_inductions(values.get("induction"))
     gap = ~((speed >= 0.0) & (speed <= _FASTEST))
     stopped = ~gap & (speed == 0.0)
     if "power" in values:
-        stopped |= ~gap & (values["power"] <= 0.0)
+        stopped |= ~gap & _is_stopped(values["power"], induction)
     free_stream = np.where(gap[:, 0], np.nan, speed[:, 0])
 
     off_sector = off_range = np.zeros(len(speed), bool)
@@ -46,7 +48,6 @@ def usable_records(readings: Readings, selection: Selection) -> Records:
         off_range = ~off_sector & ((free_stream < slowest) | (free_stream > fastest))
     selected = ~(off_sector | off_range)
 
-    induction = _checked_inductions(values.get("induction"))
     speed = np.where(gap | stopped, np.nan, speed)
     pairs = np.isfinite(speed[:, :-1] + speed[:, 1:])
     if induction is not None:
@@ -71,6 +72,15 @@ def usable_records(readings: Readings, selection: Selection) -> Records:
         )
     kept = None if induction is None else induction[used]
     return Records(readings.turbines, speed[used], kept, counts)
+
+
+def _is_stopped(power: Floats, induction: Floats | None) -> Bools:
+    if induction is not None:  # little power may then be what was asked for
+        return (power <= 0.0) & (induction != 0.0)
+    # A trickle of power marks a turbine that ran for only part of the record.
+    full = np.quantile(np.nan_to_num(power, posinf=0.0), 0.999, axis=0) if len(power) else 0.0
+    stopped: Bools = power <= _STOPPED_SHARE * np.maximum(full, 0.0)
+    return stopped
 
 
 def _checked_inductions(logged: Floats | None) -> Floats | None:

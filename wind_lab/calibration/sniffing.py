@@ -8,7 +8,7 @@ from typing import NamedTuple
 from wind_lab.calibration.names import role_of
 
 WHITESPACE = " "
-_NUMBER = re.compile(r"[-+−]?(\d[\d\s'’.,]*|[.,]\d+)([eE][-+]?\d+)?")  # noqa: RUF001
+_NUMBER = re.compile(r"[-+−]?(\d[\d\s'’.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _COMMA_NUMBER = re.compile(r"[-+−]?[\d.\s]*,\d+([eE][-+]?\d+)?")
 _POINT_NUMBER = re.compile(r"[-+−]?[\d,\s]*\.\d+([eE][-+]?\d+)?")
 

@@ -73,7 +73,7 @@ class Table:
                 pass
         bare = _UNIT.sub("", re.sub(r"[\s'’]", "", unicodedata.normalize("NFKC", text))).replace(
             "−", "-"
-        )  # noqa: RUF001
+        )
         if not re.search(r"\d", bare) or bare.startswith("#"):
             return np.nan
         grouping = "." if self.decimal == "," else ","

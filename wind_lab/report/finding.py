@@ -39,7 +39,7 @@ def finding(scenario: Entry) -> str:
     if len(tied) > 1:
         return (
             f"{_listed(sorted(policy['name'] for policy in tied))} cannot be told apart: their "
-            f"intervals overlap. The lowest regret among them is {regret}. That policy makes {outcome}."
+            f"intervals overlap. Their lowest regret is {regret}. That policy makes {outcome}."
         )
     return f"{best['name']} is the best agent, with regret {regret}. It makes {outcome}."
 

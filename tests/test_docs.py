@@ -1,0 +1,72 @@
+"""Run the samples in the README, the docs and examples/."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+
+import agents.settings
+from wind_lab.cli import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# These need a cluster, or an hour. Their flags are still checked.
+ONLY_PARSED = ("--scheduler", "--out leaderboard")
+
+
+@pytest.fixture
+def _small_budgets(monkeypatch):
+    defaults = agents.settings._defaults
+    monkeypatch.setattr(
+        agents.settings, "_defaults", lambda *given: defaults(*given) | {"steps": 300}
+    )
+    monkeypatch.setattr("joblib.cpu_count", lambda *_: 1)
+
+
+def write_scada():
+    rng = np.random.default_rng(0)
+    speeds = rng.uniform(5, 10, (200, 1)) * rng.normal([0.74, 0.78, 1], 0.03, (200, 3))
+    times = pd.date_range("2024-01-01", periods=200, freq="10min").repeat(3)
+    columns = {"time": times, "turbine": ["T1", "T2", "T3"] * 200, "speed": speeds.ravel()}
+    pd.DataFrame(columns | {"direction": 270}).to_csv("scada.csv", index=False)
+
+
+@pytest.mark.usefixtures("_small_budgets")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_samples_run_and_its_links_resolve(page, cli):
+    if page.name == "wakes.md":
+        pytest.importorskip("py_wake")
+    write_scada()
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if file := re.match(r"# (\w+\.(py|toml))\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        for line in re.findall(r"^wind-gym .*", code.replace("\\\n", " "), re.MULTILINE):
+            _, name, *arguments = shlex.split(line, comments=True)
+            if any(word in line for word in ONLY_PARSED):
+                typer.main.get_command(app).commands[name].make_context(name, arguments)
+            else:
+                assert cli(name, *arguments).out
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("plain_sb3", 0.06), ("own_policy", 1e-3), ("custom_farm", 1e-3)]
+)
+def test_an_example_reaches_its_regret(name, limit):
+    found = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert 0 < found["score"].regret < limit
+
+
+def test_every_setting_is_documented():
+    text = (ROOT / "docs" / "agents.md").read_text(encoding="utf-8")
+    keys = {key for name in agents.LEARNERS for key in agents.learner_settings(name)}
+    assert [key for key in keys if f"`{key}`" not in text] == []

@@ -1,0 +1,107 @@
+"""What users rely on: names, flags, seeded trajectories and stored files.
+
+The fixtures stand for past releases. Add to them; never change or regenerate what is there.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import typer
+from stable_baselines3 import PPO
+
+from agents import load
+from wind_gym import SCENARIOS, Cascade, WakeFarm, load_scenario
+from wind_lab.cli import app
+
+FIXTURES = Path(__file__).parent / "fixtures"
+OBSERVATIONS = [[1.0, 1.0], [0.7, 2 / 3], [0.4, 1 / 3]]
+
+
+def pinned(name):
+    return json.loads((FIXTURES / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def described(value):
+    if dataclasses.is_dataclass(value):
+        names = {*dir(value), *(field.name for field in dataclasses.fields(value))}
+        return " ".join(sorted(name for name in names if not name.startswith("_")))
+    if isinstance(value, tuple):
+        return " ".join(value)
+    if inspect.isclass(value) and issubclass(value, Warning):
+        return "warning"
+    signature = inspect.signature(value)
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return str(inspect.Signature(bare))
+
+
+def interface():
+    modules = map(importlib.import_module, ("wind_gym", "baselines", "agents", "wind_lab"))
+    names = {
+        f"{m.__name__}.{name}": described(getattr(m, name)) for m in modules for name in m.__all__
+    }
+    commands = typer.main.get_command(app).commands
+    return names | {
+        f"wind-gym {name}": " ".join(flag for each in command.params for flag in each.opts)
+        for name, command in commands.items()
+    }
+
+
+def trajectory(name):
+    """One episode's speeds, then three returns from a batch large enough for Box-Muller."""
+    env_id = "WindCascadeWake-v0" if isinstance(load_scenario(name), WakeFarm) else "WindCascade-v0"
+    env, envs = gym.make(env_id, scenario=name), gym.make_vec(env_id, 1024, scenario=name)
+    env.reset(seed=7)
+    envs.reset(seed=7)
+    actions = np.linspace(-0.8, 0.2, 10)
+    returns = sum(envs.step(np.full(1024, action))[1] for action in actions)
+    return [env.step([action])[4]["speed"] for action in actions] + returns[::500].tolist()
+
+
+def test_public_names_and_flags():
+    assert interface() == pinned("interface")
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_seeded_trajectories(name):
+    if isinstance(load_scenario(name), WakeFarm):
+        pytest.importorskip("py_wake")
+    assert trajectory(name) == pytest.approx(pinned("trajectories")[name], rel=1e-5)
+
+
+def test_scenario_format_1():
+    b = [-2, {"std": 0.3, "skew": 0.5}, {"samples": [-1.5, -2.5]}]
+    expected = Cascade(n_turbines=3, wind_speed=9, a=0.99, b=b, c={"std": 0.2}, inflow={"std": 1})
+    assert load_scenario(FIXTURES / "scenario-v1.toml") == expected
+
+
+@pytest.mark.parametrize("name", ["ppo", "fitted-q"])
+def test_run_format_1(name):
+    agent = load(FIXTURES / "runs-v1" / name)
+    assert (agent.learner, agent.seed, agent.cascade) == (name, 0, Cascade(n_turbines=3))
+    assert agent.curve[-1].steps == agent.steps
+    assert agent.predict(OBSERVATIONS)[0][:, 0] == pytest.approx(pinned("actions")[name], abs=1e-6)
+
+
+def test_the_zip_of_run_format_1():
+    model = PPO.load(FIXTURES / "runs-v1" / "ppo" / "model.zip", device="cpu")
+    actions = model.predict(np.float32(OBSERVATIONS), deterministic=True)[0]
+    assert actions[:, 0] == pytest.approx(pinned("actions")["ppo"], abs=1e-5)
+
+
+def test_study_format_1(cli):
+    shutil.copytree(FIXTURES / "study-v1", "study")
+    stored = pinned("study-v1/results")
+    assert cli("compare", "--redraw", "--out", "study", "--json").json == stored
+    assert "spsa has regret" in Path("study/report.html").read_text(encoding="utf-8")
+    run = stored["scenarios"][0]["policies"][-1]["runs"][0]
+    score = cli("evaluate", Path("study") / run["folder"], "--json").json
+    assert score["regret"] == pytest.approx(run["regret"], abs=1e-6)
+    Path("study/results.json").write_text(json.dumps(stored | {"format_version": 2}))
+    assert "Upgrade wind-gym" in cli("compare", "--redraw", "--out", "study", status=2).err
