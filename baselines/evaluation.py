@@ -15,6 +15,7 @@ from baselines.solution import AccuracyWarning, Solution, solve
 from wind_gym import Cascade, checks, load_scenario
 from wind_gym.farm import Farm
 from wind_gym.physics import EFFICIENCY_PER_POWER, Floats
+from wind_gym.predictor import Predictor
 from wind_gym.scenarios import Scenario
 from wind_gym.threads import one_thread
 
@@ -103,17 +104,24 @@ def evaluate(
     return score
 
 
-def describe_optimum(farm: Farm) -> Score:
-    """The optimum along the row. Its regret is known to be 0, so one resolution is enough."""
+def rough_score(policy: Predictor, farm: Farm) -> Score:
+    """A deterministic policy at one resolution: enough for a plot, and with no error estimate."""
     best = solve(farm)
     if best._values is None or not isinstance(farm, Cascade):
-        return evaluate(best.policy, farm)
+        return evaluate(policy, farm)
+    inductions = Controller(policy, farm).inductions
     with one_thread():
         profile = propagation.profile_at(
-            farm, best.policy.induction, best._values, propagation.Sizes(1024, 32)
+            farm, inductions, best._values, propagation.Sizes(1024, 32)
         )
-    lossless = profile._replace(loss=np.zeros_like(profile.loss))
-    return _score(farm, best, lossless, 0.0, "quadrature", ())
+    if policy is best.policy:
+        profile = profile._replace(loss=np.zeros_like(profile.loss))
+    return _score(farm, best, profile, np.nan, "quadrature", ())
+
+
+def describe_optimum(farm: Farm) -> Score:
+    """The optimum along the row. Its regret is known to be 0, so one resolution is enough."""
+    return rough_score(solve(farm).policy, farm)
 
 
 def _measure(

@@ -45,6 +45,9 @@ def test_the_finding_names_a_winner_only_where_intervals_are_apart(study):
     assert overlapping.startswith("p and q cannot be told apart")
     assert "cannot be ranked" in with_agents(study, ("p", 2e-3, None), ("q", 5e-3, None))
     assert with_agents(study).startswith("No agent")
+    scenario = study[1]["scenarios"][1]
+    alone = scenario | {"policies": scenario["policies"][:6]}
+    assert finding(alone).endswith("The optimum makes the same power as greedy.")
 
 
 def test_names_stay_text_in_the_tables(study):

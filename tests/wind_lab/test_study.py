@@ -78,20 +78,8 @@ def test_a_failed_run_is_reported_and_the_rest_go_on(cli, monkeypatch):
         return train(name, farm, seed, **options)
 
     monkeypatch.setattr(runs, "train_with_checkpoints", flaky)
-    result = cli(
-        *[
-            "compare",
-            "--agents",
-            "spsa,fitted-q",
-            "--steps",
-            "500",
-            "--seeds",
-            "2",
-            "--workers",
-            "1",
-        ],
-        status=1,
-    )
+    arguments = "compare --agents spsa,fitted-q --steps 500 --seeds 2 --workers 1"
+    result = cli(*arguments.split(), status=1)
     assert "spsa failed with seed 0. RuntimeError: no luck" in result.out
     assert "one seed" in result.out
     assert "3 of the runs failed" in result.err

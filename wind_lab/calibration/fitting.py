@@ -15,7 +15,7 @@ DEFAULT_INDUCTION = 1 / 3
 DEFAULT_A = 0.39  # the scenario `recovery`: Jensen's model at 7 diameters
 _MIN_INDUCTION_SPREAD = 0.02
 _MAX_ERROR_OF_A = 0.25
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 4
 _MAX_SKEW = 5.0
 
 
@@ -149,7 +149,7 @@ def _fit_varied(pairs: _Pairs, given_a: float | None) -> Fit:
         residual = target - means[0] @ design
         variances, limits = _variances(pairs.bootstrap, squares, residual**2, precision**2 * clear)
         variance = variances[0] @ squares
-        precision = 1.0 / (variance + 0.02 * variance.mean() + 1e-18)
+        precision = 1.0 / (variance + 1e-5 * variance.mean() + 1e-18)
         precision /= precision.mean()
         # Near the floor at zero, speeds are cut off. Leaving out pairs by what is expected of
         # them, and not by what came, biases nothing.
@@ -188,7 +188,7 @@ def _variances(
         errors = draws[1:].std(axis=0)
         limits = errors if limits is None else limits
         evidence = {index: draws[0, index] / (errors[index] + 1e-13) for index in active}
-        if min(evidence.values(), default=np.inf) >= 2.0:
+        if min(evidence.values(), default=np.inf) >= 3.0:
             return draws, limits
         active.remove(min(evidence, key=evidence.__getitem__))
 

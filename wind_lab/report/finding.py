@@ -60,11 +60,12 @@ def _overlap(first: Entry, second: Entry) -> bool:
 def _gain(policy: Entry, greedy: Entry, in_full: bool = True) -> str:
     extra = policy["watts"] - greedy["watts"]
     percent = f"{100 * abs(extra) / greedy['watts']:,.2f}%"
-    direction = "more" if extra >= -1e-9 * greedy["watts"] else "less"
+    if percent == "0.00%":
+        return "the same power as" if in_full else "no more than greedy"
+    direction = "more" if extra > 0 else "less"
     if not in_full:
         return f"{percent} {direction}"
-    megawatts = abs(extra) / 1e6 if abs(extra) > 1e-9 * greedy["watts"] else 0.0
-    return f"{percent} ({megawatts:.3g} MW) {direction} power than"
+    return f"{percent} ({abs(extra) / 1e6:.3g} MW) {direction} power than"
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import agents
 from agents.saved_runs import run_files
 from agents.training import train_with_checkpoints
-from baselines import AccuracyWarning, evaluate
+from baselines import AccuracyWarning
+from baselines.evaluation import rough_score
 from wind_gym.storage import json_bytes, read_stored
 from wind_lab.study.measuring import measure
 from wind_lab.study.plan import Job
@@ -46,7 +47,7 @@ def _train_and_score(job: Job, progress: Callable[[int, int], None] | None) -> d
     )
     measured = measure(final, job.farm)
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        regrets = [evaluate(agent, job.farm).regret for agent in earlier]
+        regrets = [rough_score(agent, job.farm).regret for agent in earlier]
     curve = [
         {"steps": point.steps, "seconds": point.seconds, "regret": regret}
         for point, regret in zip(final.curve, [*regrets, measured["regret"]], strict=True)
