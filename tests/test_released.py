@@ -89,6 +89,7 @@ def test_run_format_1(name):
     assert agent.predict(OBSERVATIONS)[0][:, 0] == pytest.approx(pinned("actions")[name], abs=1e-6)
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot unpickle what NumPy 2 wrote")
 def test_the_zip_of_run_format_1():
     model = PPO.load(FIXTURES / "runs-v1" / "ppo" / "model.zip", device="cpu")
     actions = model.predict(np.float32(OBSERVATIONS), deterministic=True)[0]

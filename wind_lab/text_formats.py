@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
+_SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {character: f"{{{character}}}" for character in "[]*"}  # after \\ these would be arguments
@@ -59,6 +60,13 @@ def scientific(value: float) -> str:
 def regret_text(regret: float, error: float) -> str:
     """0 where the regret cannot be told from it."""
     return "0" if abs(regret) <= max(error, 1e-12) and error < 1e-5 else scientific(regret)
+
+
+def count_text(count: int) -> str:
+    """Three digits, as in 61.4k or 100M."""
+    rounded = float(f"{count:.3g}")
+    size, suffix = next((each for each in _SUFFIXES if rounded >= each[0]), (1, ""))
+    return f"{rounded / size:g}{suffix}"
 
 
 def megawatts(watts: float) -> str:

@@ -109,10 +109,13 @@ def test_returned_arrays_are_the_callers_own():
 
 def test_gymnasiums_wrappers_work():
     envs = wrappers.RecordEpisodeStatistics(wrappers.ClipAction(steady()))
-    envs = wrappers.DictInfoToList(wrappers.NormalizeReward(wrappers.NormalizeObservation(envs)))
+    envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(envs))
+    listed = wrappers.DictInfoToList(steady())
+    listed.reset(seed=0)
+    assert [info["turbine"] for info in listed.step(ACTIONS)[4]] == [0, 0, 0]
     envs.reset(seed=0)
-    infos = [envs.step(ACTIONS)[4][1] for _ in range(15)]
-    episodes = [(info["episode"]["l"], info["episode"]["r"]) for info in infos if "episode" in info]
+    infos = [envs.step(ACTIONS)[4] for _ in range(15)]
+    episodes = [[info["episode"][key][1] for key in "lr"] for info in infos if "episode" in info]
     np.testing.assert_allclose(episodes, [(4, steady_return(ACTIONS[1, 0]))] * 3)
 
 

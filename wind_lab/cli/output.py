@@ -31,7 +31,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(one_line(cell)) for cell in row))
     # Wide enough that no number is ever cut short.
-    Console(width=400, highlight=False).print(table)
+    console = Console(width=400, highlight=False)
+    with console.capture() as captured:
+        console.print(table)
+    print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
 
 
 def cell(value: float | None, style: str) -> str:

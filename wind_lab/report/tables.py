@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from wind_lab.report.finding import Entry
 from wind_lab.text_formats import (
+    count_text,
     csv_bytes,
     latex_text,
     markdown_text,
@@ -45,7 +46,7 @@ def _row(policy: Entry) -> list[str]:
         interval,
         f"{policy['efficiency']:#.6g}",
         megawatts(policy["watts"]),
-        "" if policy["steps"] is None else f"{policy['steps']:,}",
+        "" if policy["steps"] is None else count_text(policy["steps"]),
         "" if policy["seconds"] is None else f"{policy['seconds']:.1f}",
     ]
 
@@ -86,7 +87,7 @@ def as_latex(scenarios: Sequence[Entry]) -> str:
         header, *rows = (
             " & ".join(map(latex_text, row)) + r" \\" for row in (HEADER, *table_rows(scenario))
         )
-        lines += [r"\begin{table}", r"\centering", r"\small"]
+        lines += [r"\begin{table}", r"\centering", r"\small\setlength{\tabcolsep}{4pt}"]
         lines += [rf"\caption{{Scenario {latex_text(scenario['name'])}}}"]
         lines += [rf"\begin{{tabular}}{{l{'r' * (len(HEADER) - 1)}}}", r"\hline", header, r"\hline"]
         lines += [*rows, r"\hline", r"\end{tabular}", r"\end{table}", ""]
