@@ -14,6 +14,8 @@ from typing import Any
 import agents
 from agents.saved_runs import MANIFEST
 
+_NOT_THE_USERS = ("wind_gym", "baselines", "agents", "wind_lab", "importlib")
+
 
 def is_source(text: str) -> bool:
     """False for a bare word that is no file, which can only be a baseline's name."""
@@ -77,9 +79,7 @@ def blaming(source: str) -> Iterator[None]:
         yield
     except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
-        ours = {"wind_gym", "baselines", "agents", "wind_lab", "importlib"} & {
-            Path(frame.filename).parent.name
-        } or frame.filename.startswith("<")
+        ours = Path(frame.filename).parent.name in _NOT_THE_USERS or frame.filename[0] == "<"
         if ours and isinstance(error, ValueError):
             raise ValueError(f"{source}: {error}") from None
         place = "" if ours else f" (line {frame.lineno} of {frame.filename})"

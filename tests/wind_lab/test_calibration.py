@@ -10,6 +10,7 @@ from PIL import Image
 from baselines import evaluate, solve
 from wind_gym import load_scenario
 from wind_lab import calibrate
+from wind_lab.calibration.picture import _records_figure
 from wind_lab.calibration.simulated import calibrated_policy
 
 
@@ -97,6 +98,13 @@ def test_the_command_writes_a_scenario_that_others_take(cli, tmp_path):
     assert cli("solve", "--scenario", "farm.toml", "--json").json["cascade"] == fitted["cascade"]
     assert Image.open("farm.png").width > 1000
     assert "--overwrite" in cli(*arguments, status=2).err
+
+
+def test_the_picture_has_both_histograms_where_the_wind_often_stops():
+    result = calibrate(simulate("additive", 2_000))
+    figure = _records_figure(result._data, result.estimates, result.operating_induction)
+    peaks = [outline.get_xy()[:, 1].max() for outline in figure.axes[1].patches]
+    assert peaks == pytest.approx([1.4, 1.4], abs=0.4)
 
 
 def test_the_calibrated_policy_is_near_the_best_found_on_jensen():

@@ -39,11 +39,11 @@ def _records_figure(
 ) -> Figure:
     measured = records.speed / records.speed[:, :1]
     simulated = _simulate(records, estimates, induction)
-    figure = Figure(figsize=(9.0, 3.6), layout="constrained")
+    figure = Figure(figsize=(9.0, 3.9), layout="constrained")
     along = styled(figure.add_subplot(1, 2, 1), _POSITION, "Speed / free stream, mean ± std")
     second = styled(figure.add_subplot(1, 2, 2), "Second turbine's speed / first's", "Density")
     positions = np.arange(measured.shape[1])
-    low, high = np.quantile(simulated[:, 1], [0.001, 0.999])
+    low, high = np.nanquantile(np.append(measured[:, 1], simulated[:, 1]), [0.001, 0.999])
     margin = 0.15 * (high - low) + 1e-3
     edges = np.linspace(low - margin, high + margin, 41).tolist()
     series = ((measured, _DATA, "data", -0.04), (simulated, _MODEL, "fitted cascade", 0.04))
@@ -54,7 +54,7 @@ def _records_figure(
                 positions + shift, means, spreads, fmt="o-", color=colour, label=label, markersize=4
             )
             second.hist(speeds[:, 1], edges, density=True, histtype="step", color=colour)
-    along.legend(frameon=False, loc="lower left")
+    figure.legend(frameon=False, loc="outside lower center", ncols=2)
     whole_ticks(along)
     return figure
 
