@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from wind_gym import Cascade
 from wind_lab import compare
 from wind_lab.study import runs
 from wind_lab.study.summary import bootstrap_interval, interquartile_mean
@@ -111,7 +112,8 @@ def test_a_study_survives(tmp_path, executable, blow):
 
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, executable):
     distributed = pytest.importorskip("distributed")
-    study = SMALL | {"steps": 100_000, "seeds": 6}
+    farm = Cascade(b={"samples": [-2.2, -1.7]})
+    study = SMALL | {"scenarios": farm, "steps": 100_000, "seeds": 6}
     dask = executable.replace("wind-gym", "dask")
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     card, processes = tmp_path / "scheduler.json", []
@@ -140,5 +142,6 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_pat
         for process in processes:
             process.kill()
             process.wait()
+    assert len(regrets(remote)) == 6
     assert regrets(remote) == regrets(compare(out=tmp_path / "local", **study))
     assert not list((tmp_path / "two").iterdir())

@@ -6,6 +6,7 @@ import tempfile
 import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -59,9 +60,21 @@ def _run_on_cluster(
         raise ValueError(
             "The Dask scheduler has no workers. Start `dask worker ADDRESS`."
         ) from None
-    # Dask runs a job again elsewhere if its worker dies.
-    futures = {client.submit(perform, job, pure=False): job for job in jobs}
-    for done, future in enumerate(as_completed(list(futures), loop=client.loop), start=1):
+    waiting = deque(jobs)
+    futures: dict[Any, Job] = {}
+    finishing = as_completed(loop=client.loop)
+
+    def fill_free_threads() -> None:
+        # Dask repeats a job whose worker dies, but blames all that were queued there, and gives
+        # up on them after a few deaths. So nothing is left to queue.
+        threads = max(1, sum(client.nthreads().values()))
+        while waiting and len(futures) < threads:
+            future = client.submit(perform, waiting[0], pure=False)
+            futures[future] = waiting.popleft()
+            finishing.add(future)
+
+    fill_free_threads()
+    for done, future in enumerate(finishing, start=1):
         job = futures.pop(future)
         try:
             outcome = future.result()
@@ -70,6 +83,7 @@ def _run_on_cluster(
         future.release()
         yield outcome
         report(done)
+        fill_free_threads()
 
 
 def _run_locally(
