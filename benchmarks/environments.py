@@ -93,17 +93,18 @@ def growth(small: float, large: float, unit: str) -> tuple[float, str]:
     return large / small, f"{small:.3g} and {large:.3g} {unit}"
 
 
-def time_for_more_rows() -> tuple[float, str]:
-    small, large = best_seconds(_batched(ID, 100_000, 1100), _batched(ID, 1_000_000, 110), rounds=3)
-    return growth(small / 1100 * 1e3, large / 110 * 1e3, "ms a step")
+def time_for_more_rows(rows: int) -> tuple[float, str]:
+    """Both sizes take the same number of steps in all."""
+    small, large = best_seconds(_batched(ID, rows, 550), _batched(ID, 10 * rows, 55), rounds=3)
+    return growth(small / 550 * 1e3, large / 55 * 1e3, "ms a step")
 
 
 def time_for_more_turbines() -> tuple[float, str]:
-    episodes = (
-        _batched(ID, 4096, count + 1, n_turbines=count, scenario="recovery")
-        for count in (100, 1000)
+    short, long = best_seconds(
+        _batched(ID, 4096, 10 * 101, n_turbines=100, scenario="recovery"),
+        _batched(ID, 4096, 1001, n_turbines=1000, scenario="recovery"),
     )
-    return growth(*best_seconds(*episodes), "s an episode")
+    return growth(short / 10, long, "s an episode")
 
 
 def peak_megabytes(code: str) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """`make bench`: print every benchmark as a Markdown table. Arguments filter rows by name."""
 
 import sys
+from functools import partial
 
 import environments as env
 import solvers
@@ -10,13 +11,22 @@ ROWS = (
     ("Batched, 65,536 rows / `standard_normal`", "≥ 0.6", env.batched_beside_random_numbers),
     ("Single / `Pendulum-v1`", "≥ 3", env.single_beside_pendulum),
     ("`CascadeVecEnv`, 1,024 rows / `DummyVecEnv`", "≥ 20", env.vec_env_beside_dummy),
-    ("`solve` on `additive` / QuantEcon", "≥ 10", solvers.solve_beside_quantecon),
+    (
+        "`solve` on `additive` / QuantEcon, from the cascade",
+        "≥ 10",
+        partial(solvers.solve_beside_quantecon, True),
+    ),
+    (
+        "The same / its `backward_induction` call alone",
+        "",
+        partial(solvers.solve_beside_quantecon, False),
+    ),
     (
         "`evaluate` of PPO / 1,000-episode `evaluate_policy`",
         "≥ 10",
         solvers.evaluate_beside_rollouts,
     ),
-    ("Time, 1,000,000 / 100,000 rows", "≤ 10", env.time_for_more_rows),
+    ("Time, 1,000,000 / 100,000 rows", "≤ 10", partial(env.time_for_more_rows, 100_000)),
     ("Memory, 1,000,000 / 100,000 rows", "≤ 10", env.memory_for_more_rows),
     ("Memory of 1,000,000 rows, in MB", "< 500", env.memory_of_a_million_rows),
     ("Time, 1,000 / 100 turbines", "≤ 10", env.time_for_more_turbines),

@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,8 @@ def _cold_solve(cascade: Any) -> Callable[[], Any]:
     ]
 
     def run() -> Any:
-        for cache in caches:
-            cache.cache_clear()
+        for each in caches:
+            each.cache_clear()
         return baselines.solve(cascade)
 
     return run
@@ -59,8 +60,9 @@ def _discrete_problem(cascade: Any) -> DiscreteDP:
         return DiscreteDP(rewards, sparse.vstack(blocks, "csr"), 1.0, states, actions)
 
 
-def solve_beside_quantecon() -> tuple[float, str]:
-    """Both go from the cascade to the answer, so QuantEcon's time includes its matrix."""
+@cache
+def _solve_and_quantecon() -> tuple[float, float, float, float]:
+    """Seconds for `solve`, QuantEcon's matrix and its induction; and how far the answers differ."""
     cascade = load_scenario("additive")
     problem = _discrete_problem(cascade)
     values, _ = backward_induction(problem, cascade.n_turbines)
@@ -72,9 +74,13 @@ def solve_beside_quantecon() -> tuple[float, str]:
         rounds=3,
     )
     gap = abs(efficiency - baselines.solve(cascade).efficiency)
-    return (building + induction) / ours, (
-        f"{ours:.3f} s; {building:.2f} s to build and {induction:.2f} s to solve, {gap:.0e} apart"
-    )
+    return ours, building, induction, gap
+
+
+def solve_beside_quantecon(with_matrix: bool) -> tuple[float, str]:
+    ours, building, induction, gap = _solve_and_quantecon()
+    theirs = induction + building * with_matrix
+    return theirs / ours, f"{ours:.3f} and {theirs:.2f} s; answers {gap:.0e} apart"
 
 
 def solve_time_for_more_turbines() -> tuple[float, str]:
