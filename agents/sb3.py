@@ -47,9 +47,10 @@ def learn(
         model.set_logger(Logger(None, list(formats)))
         tracker.start_clock()
         log_interval = 1 if isinstance(model, PPO) else 1000
-        model.learn(
-            settings["steps"], _Checkpoints(tracker, sampler.steps), log_interval=log_interval
-        )
+        callbacks: list[BaseCallback] = [_Checkpoints(tracker, sampler.steps)]
+        if name == "ppo":
+            callbacks.append(_NarrowingExploration(settings))
+        model.learn(settings["steps"], callbacks, log_interval=log_interval)
         tracker.record(sampler.steps + model.num_timesteps, _actor(model))
         model.logger.close()
         archive = io.BytesIO()
@@ -151,6 +152,22 @@ class _BatchNoise(VectorizedActionNoise):
 
     def reset(self, indices: Iterable[int] | None = None) -> None:
         """Independent draws have no state."""
+
+
+class _NarrowingExploration(BaseCallback):
+    """Wide exploration finds the optimum of a blurred objective, so it narrows on a schedule."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._steps = (0, settings["steps"])
+        self._log_stds = (settings["log_std_init"], settings["log_std_final"])
+
+    def _on_rollout_start(self) -> None:
+        policy: Any = self.model.policy
+        policy.log_std.fill_(np.interp(self.model.num_timesteps, self._steps, self._log_stds))
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class _Checkpoints(BaseCallback):

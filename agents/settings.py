@@ -32,6 +32,7 @@ _REAL = {
     "gae_lambda": (0.0, 1.0),
     "clip_range": (1e-6, 10.0),
     "log_std_init": (-10.0, 2.0),
+    "log_std_final": (-10.0, 2.0),
     "reward_scale": (1e-6, 1e6),
     "tau": (1e-6, 1.0),
     "ent_coef": (0.0, 100.0),
