@@ -33,13 +33,13 @@ def finding(scenario: Entry) -> str:
     if unranked:
         return (
             f"One seed gives no interval, so the agents cannot be ranked. The lowest regret seen "
-            f"is {regret} ({best['name']}). That policy makes {outcome}."
+            f"({regret}, by {best['name']}) gives {outcome}."
         )
     tied = [best, *(policy for policy in others if _overlap(best, policy))]
     if len(tied) > 1:
         return (
             f"{_listed(sorted(policy['name'] for policy in tied))} cannot be told apart: their "
-            f"intervals overlap. Their lowest regret is {regret}. That policy makes {outcome}."
+            f"intervals overlap. The lowest regret among them, {regret}, gives {outcome}."
         )
     return f"{best['name']} is the best agent, with regret {regret}. It makes {outcome}."
 
