@@ -76,7 +76,8 @@ def usable_records(readings: Readings, selection: Selection) -> Records:
 
 def _is_stopped(power: Floats, induction: Floats | None) -> Bools:
     if induction is not None:  # little power may then be what was asked for
-        return (power <= 0.0) & (induction != 0.0)
+        unasked: Bools = (power <= 0.0) & (induction != 0.0)
+        return unasked
     # A trickle of power marks a turbine that ran for only part of the record.
     full = np.quantile(np.nan_to_num(power, posinf=0.0), 0.999, axis=0) if len(power) else 0.0
     stopped: Bools = power <= _STOPPED_SHARE * np.maximum(full, 0.0)
