@@ -34,11 +34,16 @@ _TRAINING_ONLY = ("action_noise", "replay_buffer_class", "rollout_buffer_class")
 
 
 def learn(
-    name: str, farm: Farm, settings: Settings, seed: int, tracker: Tracker, tensorboard: Path | None
+    name: str,
+    farm: Farm,
+    sampler: Sampler,
+    settings: Settings,
+    seed: int,
+    tracker: Tracker,
+    tensorboard: Path | None,
 ) -> bytes:
     """Train, and return the model as a Stable-Baselines3 zip."""
     with _own_globals():
-        sampler = Sampler(farm)
         if "reward_scale" in settings:
             settings = settings | {"reward_scale": settings["reward_scale"] / _size(sampler, seed)}
         model = _model(name, farm, settings, seed, logged=tensorboard is not None)

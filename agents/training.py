@@ -68,7 +68,7 @@ def train_with_checkpoints(
         else:
             from agents import sb3
 
-            archive = sb3.learn(name, farm, settings, seed, tracker, tensorboard)
+            archive = sb3.learn(name, farm, sampler, settings, seed, tracker, tensorboard)
         curve = tuple(
             CurvePoint(steps, seconds, _mean_return(policy, farm))
             for steps, seconds, policy in tracker.checkpoints

@@ -1,7 +1,7 @@
 """The reference policies, by name."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import cast
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -62,7 +62,7 @@ def _means(noise: RowNoise) -> float | list[float]:
 
 @lru_cache(maxsize=16)
 def _best_constant(farm: Farm) -> float:
-    power = _constant_power(farm)
+    power = partial(_constant_power, farm)
     # A scan comes first, because there can be several peaks.
     scanned = farm.max_induction * np.linspace(0.0, 1.0, 21) ** 2
     best = int(np.argmax([power(induction) for induction in scanned]))
@@ -76,17 +76,10 @@ def _best_constant(farm: Farm) -> float:
     return float(peak.x)
 
 
-def _constant_power(farm: Farm) -> Callable[[float], float]:
-    def power(induction: float) -> float:
-        if isinstance(farm, Cascade):
-            row = distributions(
-                farm, lambda _, speeds: np.full_like(speeds, induction), Sizes(64, 8)
-            )
-            return sum(rule.mean(physics.stage_power(rule.points, induction)) for rule, _ in row)
-        if isinstance(farm, WakeFarm):
-            return float(
-                wake_search.efficiencies(farm, np.full((1, farm.n_turbines), induction))[0]
-            )
-        raise TypeError(f"There is no solver for {type(farm).__name__}.")
-
-    return power
+def _constant_power(farm: Farm, induction: float) -> float:
+    if isinstance(farm, WakeFarm):
+        return float(wake_search.efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])
+    row = distributions(
+        cast(Cascade, farm), lambda _, speeds: np.full_like(speeds, induction), Sizes(64, 8)
+    )
+    return sum(rule.mean(physics.stage_power(rule.points, induction)) for rule, _ in row)

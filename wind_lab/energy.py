@@ -1,8 +1,10 @@
 """Plain words for cascades whose parameters add energy to the wind."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from baselines import Score
 from baselines.quadrature import inflow_rule, scatter
 from wind_gym import Cascade, physics
 from wind_gym.farm import Farm
@@ -10,13 +12,14 @@ from wind_gym.farm import Farm
 _MARGIN = 1e-6
 
 
-def energy_notes(farm: Farm, optimum: Score) -> list[str]:
-    """What a reader should know before taking the optimum for physics."""
+def energy_notes(farm: Farm, optimum: Mapping[str, Any]) -> list[str]:
+    """What a reader should know before taking the optimum, a `Score.to_dict`, for physics."""
     if not isinstance(farm, Cascade):
         return []
     notes = []
+    inductions, speeds = np.array(optimum["induction"]), np.array(optimum["speed"])
     turbines = range(farm.n_turbines - 1)
-    if any(_gains_energy(farm, turbine, optimum) for turbine in turbines):
+    if any(_gains_energy(farm, k, inductions[k], speeds[k]) for k in turbines):
         noises = [farm.noises(turbine) for turbine in turbines]
         if all(c.mean > 0.0 and a.mean < 1.0 for a, _, c in noises):
             notes.append(
@@ -29,18 +32,18 @@ def energy_notes(farm: Farm, optimum: Score) -> list[str]:
                 "reached it. Efficiency can then pass 1 and turbines may idle. That is the model, "
                 "not physics."
             )
-    idle = int(np.sum((optimum.induction < 1e-9) & (optimum.speed > 0.0)))
+    idle = int(np.sum((inductions < 1e-9) & (speeds > 0.0)))
     if idle:
         notes.append(f"The optimum leaves {idle} of {farm.n_turbines} turbines idle.")
     return notes
 
 
-def _gains_energy(cascade: Cascade, turbine: int, optimum: Score) -> bool:
+def _gains_energy(cascade: Cascade, turbine: int, induction: float, met: float) -> bool:
     """Whether a turbine, idle or at its optimum, and its wake hold more power than arrived."""
     a, b, c = cascade.noises(turbine)
-    working = np.array([0.0, optimum.induction[turbine]])
+    working = np.array([0.0, induction])
     inflow = inflow_rule(cascade, 16)
-    for speed in (inflow.mean(inflow.points), float(optimum.speed[turbine])):
+    for speed in (inflow.mean(inflow.points), float(met)):
         centres = physics.wake_ratio(working, a.mean, b.mean) * speed + c.mean
         points, weights = scatter(centres, [(a, speed), (b, working * speed), (c, 1.0)], 64)
         leaving = physics.floored(points) ** 3 @ weights

@@ -60,7 +60,7 @@ def evaluate(
       wind-gym evaluate greedy --scenario recovery --gif greedy.gif
     """
     import baselines
-    from baselines.reference import WAKE_BASELINES, baseline_names
+    from baselines.reference import WAKE_BASELINES
     from wind_lab.animation import episode_gif
 
     farm = options.chosen_farm(scenario, changes if scenario else None)
@@ -78,9 +78,7 @@ def evaluate(
                 trained_on if isinstance(trained_on, Farm) else farm, changes
             )
         if policy is None:
-            policy = baselines.baseline(
-                checks.choice("baseline", source, baseline_names(farm)), farm, seed
-            )
+            policy = baselines.baseline(source, farm, seed)
         if statistics := getattr(policy, "statistics", None):
             output.remark(f"Using the VecNormalize statistics in {statistics}.")
         with sources.blaming(source):

@@ -27,9 +27,8 @@ def solve(
     files = output.TableFiles(out, "solution", overwrite)
     with output.working("Solving"):
         best = baselines.solve(farm)
-        score = describe_optimum(farm)
-        notes = energy_notes(farm, score)
-    profile = score.to_dict()
+        profile = describe_optimum(farm).to_dict()
+        notes = energy_notes(farm, profile)
     data = {
         "efficiency": best.efficiency,
         "watts": best.watts,

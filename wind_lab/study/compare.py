@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from agents import Agent
-from baselines import baseline, solve
-from baselines.evaluation import describe_optimum
+from baselines import baseline
 from baselines.reference import baseline_names
 from wind_gym import WakeFarm
 from wind_gym.farm import Farm
@@ -154,12 +153,12 @@ def _scenario(
         ]
         if finished:
             policies.append(agent_entry(learner, finished))
-    best = solve(farm)
+    optimum = policies[0]
     return {
         "name": name,
         "cascade": farm.to_dict(),
-        "exact": best.exact,
-        "notes": energy_notes(farm, describe_optimum(farm)),
+        "exact": optimum["exact"],
+        "notes": energy_notes(farm, optimum),
         "settings": {job.learner: job.settings for job in jobs},
         "policies": policies + included,
         "failed": [
