@@ -97,7 +97,7 @@ def evaluate(
     if method == "quadrature" and error > propagation.regret_tolerance(score.regret):
         warnings.warn(
             f"The regret {score.regret:.4e} is only known to within {score.error:.1e}: "
-            "the policy varies too sharply with speed for the finest grid.",
+            "the policy or the noise is too sharp for the finest grid.",
             AccuracyWarning,
             stacklevel=2,
         )
