@@ -8,14 +8,14 @@ from agents.settings import LEARNERS, learner_settings
 from agents.training import train
 
 if TYPE_CHECKING:
-    from agents.vec_env import CascadeVecEnv
+    from agents.sb3.vec_env import CascadeVecEnv
 
 __all__ = ["LEARNERS", "Agent", "CascadeVecEnv", "learner_settings", "load", "train"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "CascadeVecEnv":
-        from agents.vec_env import CascadeVecEnv
+        from agents.sb3.vec_env import CascadeVecEnv
 
         return CascadeVecEnv
     raise AttributeError(f"module 'agents' has no attribute {name!r}")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from agents.policies import LearnedPolicy
 from agents.settings import Settings
-from wind_gym.farm import Farm
-from wind_gym.physics import Floats
+from wind_gym.farms.base import Farm
 from wind_gym.predictor import Predictor
+from wind_gym.support.arrays import Floats
 
 
 class CurvePoint(NamedTuple):
@@ -45,6 +45,6 @@ class Agent(Predictor):
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write a saved run, whole or not at all, to a new or empty folder."""
         from agents.saved_runs import run_files
-        from wind_gym.storage import write_folder
+        from wind_gym.support.storage import write_folder
 
         write_folder(Path(directory), run_files(self))

@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_gym.physics import Floats, observed_turbine
+from wind_gym.farms.actuator_disk import observed_turbine
+from wind_gym.support.arrays import Floats
 
 _MAX_KNOTS = 16
 _MAX_SPEED = 3.0

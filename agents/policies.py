@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.features import features
-from wind_gym.physics import Floats, observed_turbine, to_induction
+from wind_gym.farms.actuator_disk import observed_turbine, to_induction
+from wind_gym.support.arrays import Floats
 
 Weights: TypeAlias = dict[str, NDArray[Any]]
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.farm import Farm
-from wind_gym.physics import Floats, Observations, to_action
-from wind_gym.vector_env import batched_environment
+from wind_gym.envs.batched import batched_environment
+from wind_gym.farms.actuator_disk import to_action
+from wind_gym.farms.base import Farm
+from wind_gym.support.arrays import Floats, Observations
 
 
 class Transitions(NamedTuple):

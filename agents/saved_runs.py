@@ -11,10 +11,10 @@ import numpy as np
 
 from agents.agent import Agent, CurvePoint
 from agents.policies import policy_from_weights
-from wind_gym import checks
 from wind_gym.scenarios import farm_from_dict
-from wind_gym.storage import json_bytes, read_stored
-from wind_gym.text_files import check_file
+from wind_gym.support import checks
+from wind_gym.support.storage import json_bytes, read_stored
+from wind_gym.support.text_files import check_file
 
 FORMAT, FORMAT_VERSION = "wind-gym run", 1
 MANIFEST = "manifest.json"

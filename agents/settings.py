@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from wind_gym import WakeFarm, checks, load_scenario
+from wind_gym import WakeFarm, load_scenario
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
+from wind_gym.support import checks
 
 Settings: TypeAlias = dict[str, Any]
 

@@ -6,17 +6,18 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from agents import fitted_q, spsa
 from agents.agent import Agent, CurvePoint
+from agents.learners import fitted_q, spsa
 from agents.policies import LearnedPolicy
 from agents.sampling import Sampler
 from agents.settings import learner_settings
 from agents.tracking import Tracker
-from wind_gym import checks, load_scenario
-from wind_gym.farm import Farm
+from wind_gym import load_scenario
+from wind_gym.farms.base import Farm
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
-from wind_gym.storage import library_versions
-from wind_gym.threads import one_thread
+from wind_gym.support import checks
+from wind_gym.support.storage import library_versions
+from wind_gym.support.threads import one_thread
 
 _NUMPY_LEARNERS = {"fitted-q": fitted_q.learn, "spsa": spsa.learn}
 _CURVE_STEPS = 5_000
@@ -66,9 +67,9 @@ def train_with_checkpoints(
         if name in _NUMPY_LEARNERS:
             _NUMPY_LEARNERS[name](sampler, settings, seed, tracker)
         else:
-            from agents import sb3
+            from agents.sb3 import trainer
 
-            archive = sb3.learn(name, farm, sampler, settings, seed, tracker, tensorboard)
+            archive = trainer.learn(name, farm, sampler, settings, seed, tracker, tensorboard)
         curve = tuple(
             CurvePoint(steps, seconds, _mean_return(policy, farm))
             for steps, seconds, policy in tracker.checkpoints

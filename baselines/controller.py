@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from wind_gym import checks, physics
-from wind_gym.episode import checked_actions
-from wind_gym.farm import Farm
-from wind_gym.physics import Floats, Observations
+from wind_gym.envs.arguments import checked_actions
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Farm
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats, Observations
 
 _PROBE_SPEEDS = np.array([1.0, 1.13, 0.81, 0.72, 0.6])
 
@@ -39,7 +40,7 @@ class Controller:
         """Whether a batch gives an action a row, and the same ones as single calls do."""
         farm = self._farm
         turbines = np.arange(len(_PROBE_SPEEDS)) * farm.n_turbines // len(_PROBE_SPEEDS)
-        probe = physics.observe(turbines, _PROBE_SPEEDS, farm.n_turbines, 1.0)
+        probe = actuator_disk.observe(turbines, _PROBE_SPEEDS, farm.n_turbines, 1.0)
         try:
             first, again = (self._afresh(probe) for _ in range(2))
         except Exception:  # a real fault shows again in the single calls
@@ -89,8 +90,10 @@ class Controller:
         farm = self._farm
         # Quadrature reaches tails that no episode does; keep them inside float32.
         finite = speeds.clip(max=1e37 * farm.wind_speed)
-        actions = self.actions(physics.observe(turbine, finite, farm.n_turbines, farm.wind_speed))
-        return physics.to_induction(actions).clip(0.0, farm.max_induction)
+        actions = self.actions(
+            actuator_disk.observe(turbine, finite, farm.n_turbines, farm.wind_speed)
+        )
+        return actuator_disk.to_induction(actions).clip(0.0, farm.max_induction)
 
 
 def _accepted_keywords(function: Callable[..., Any]) -> tuple[str, ...]:

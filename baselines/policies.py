@@ -6,20 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.speed_grid import SpeedGrid
-from wind_gym import checks
-from wind_gym.farm import Farm
-from wind_gym.physics import MAX_INDUCTION, Floats, Ints, observed_turbine
+from baselines.numerics.speed_grid import SpeedGrid
+from wind_gym.farms.actuator_disk import MAX_INDUCTION, observed_turbine
+from wind_gym.farms.base import Farm
 from wind_gym.predictor import Predictor
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats, Ints, read_only
 
 _JUMP = 0.02
-
-
-def read_only(values: ArrayLike) -> Floats:
-    """A frozen copy: solutions are cached and shared."""
-    array = np.array(values, dtype=np.float64)
-    array.flags.writeable = False
-    return array
 
 
 class Policy(Predictor):

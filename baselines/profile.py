@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from wind_gym.physics import Floats
+from wind_gym.support.arrays import Floats
 
 
 class Profile(NamedTuple):

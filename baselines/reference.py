@@ -6,15 +6,17 @@ from typing import cast
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from baselines import wake_search
-from baselines.closed_form import solve_linear
+from baselines.cascade.closed_form import solve_linear
+from baselines.cascade.propagation import Sizes, distributions
 from baselines.policies import LinearPolicy, Policy, RandomPolicy
-from baselines.propagation import Sizes, distributions
 from baselines.solution import solve
-from wind_gym import Cascade, WakeFarm, checks, load_scenario, physics
-from wind_gym.farm import Farm
-from wind_gym.noise import RowNoise
+from baselines.wake import search
+from wind_gym import Cascade, WakeFarm, load_scenario
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Farm
+from wind_gym.farms.noise import RowNoise
 from wind_gym.scenarios import Scenario
+from wind_gym.support import checks
 
 BASELINES = ("optimal", "linear", "deterministic", "constant", "greedy", "random")
 WAKE_BASELINES = ("best-found", "paper", "constant", "greedy", "random")
@@ -43,7 +45,7 @@ def baseline(name: str, cascade: Scenario, seed: int = 0) -> Policy:
     if name == "random":
         return RandomPolicy(farm, checks.integer("seed", seed, 0, checks.MAX_SEED))
     if name == "greedy":
-        return LinearPolicy(farm, physics.GREEDY_INDUCTION)
+        return LinearPolicy(farm, actuator_disk.GREEDY_INDUCTION)
     if name == "constant":
         return LinearPolicy(farm, _best_constant(farm))
     if name == "paper":
@@ -78,8 +80,8 @@ def _best_constant(farm: Farm) -> float:
 
 def _constant_power(farm: Farm, induction: float) -> float:
     if isinstance(farm, WakeFarm):
-        return float(wake_search.efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])
+        return float(search.efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])
     row = distributions(
         cast(Cascade, farm), lambda _, speeds: np.full_like(speeds, induction), Sizes(64, 8)
     )
-    return sum(rule.mean(physics.stage_power(rule.points, induction)) for rule, _ in row)
+    return sum(rule.mean(actuator_disk.stage_power(rule.points, induction)) for rule, _ in row)

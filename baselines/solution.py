@@ -6,17 +6,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines import wake_search
-from baselines.grid_dp import GridValues
-from baselines.linear_dp import LinearValues, has_linear_optimum
+from baselines.cascade.grid_dp import GridValues
+from baselines.cascade.linear_dp import LinearValues, has_linear_optimum
+from baselines.numerics.quadrature import inflow_rule, is_gaussian
+from baselines.numerics.refinement import Levels, Refinement, refine
 from baselines.policies import LinearPolicy, Policy
-from baselines.quadrature import inflow_rule, is_gaussian
-from baselines.refinement import Levels, Refinement, refine
+from baselines.wake import search
 from wind_gym import Cascade, WakeFarm, load_scenario
-from wind_gym.farm import Farm
-from wind_gym.physics import EFFICIENCY_PER_POWER, Floats
+from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
+from wind_gym.farms.base import Farm
 from wind_gym.scenarios import Scenario
-from wind_gym.threads import one_thread
+from wind_gym.support.arrays import Floats
+from wind_gym.support.threads import one_thread
 
 _INFLOW_NODES = 4096
 _MAX_LEVEL = 9
@@ -73,7 +74,7 @@ def cached_solution(farm: Farm) -> Solution:
         return solve_by(farm, LinearValues if has_linear_optimum(farm) else GridValues)
     if not isinstance(farm, WakeFarm):
         raise TypeError(f"There is no solver for {type(farm).__name__}.")
-    gains, efficiency = wake_search.search(farm)
+    gains, efficiency = search.search(farm)
     policy = LinearPolicy(farm, gains)
     watts = efficiency * free_stream_power(farm) * farm.watts_per_power
     return Solution(efficiency, watts, 0.0, policy, policy.gains, False, None)

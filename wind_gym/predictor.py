@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wind_gym import checks
-from wind_gym.physics import MAX_INDUCTION, Floats, to_action
+from wind_gym.farms.actuator_disk import MAX_INDUCTION, to_action
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
 
 
 class Predictor(ABC):

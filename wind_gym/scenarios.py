@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from wind_gym import checks
-from wind_gym.cascade import Cascade
-from wind_gym.farm import Farm
-from wind_gym.text_files import read_text
-from wind_gym.wake import WakeFarm
+from wind_gym.farms.base import Farm
+from wind_gym.farms.cascade import Cascade
+from wind_gym.farms.wake import WakeFarm
+from wind_gym.support import checks
+from wind_gym.support.text_files import read_text
 
 Scenario: TypeAlias = str | os.PathLike[str] | Farm
 

@@ -7,8 +7,8 @@ from typing import Any
 from PIL import Image
 
 from baselines.controller import Controller
-from wind_gym.farm import Farm
-from wind_gym.vector_env import batched_environment
+from wind_gym.envs.batched import batched_environment
+from wind_gym.farms.base import Farm
 
 _MAX_FRAMES = 60
 _MILLISECONDS, _LAST_MILLISECONDS = 5_000, 2_000

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.quadrature import inflow_rule, scatter
-from wind_gym import Cascade, physics
-from wind_gym.farm import Farm
+from baselines.numerics.quadrature import inflow_rule, scatter
+from wind_gym import Cascade
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Farm
 
 _MARGIN = 1e-6
 
@@ -44,10 +45,10 @@ def _gains_energy(cascade: Cascade, turbine: int, induction: float, met: float) 
     working = np.array([0.0, induction])
     inflow = inflow_rule(cascade, 16)
     for speed in (inflow.mean(inflow.points), float(met)):
-        centres = physics.wake_ratio(working, a.mean, b.mean) * speed + c.mean
+        centres = actuator_disk.wake_ratio(working, a.mean, b.mean) * speed + c.mean
         points, weights = scatter(centres, [(a, speed), (b, working * speed), (c, 1.0)], 64)
-        leaving = physics.floored(points) ** 3 @ weights
-        taken = physics.EFFICIENCY_PER_POWER * physics.stage_power(speed, working)
+        leaving = actuator_disk.floored(points) ** 3 @ weights
+        taken = actuator_disk.EFFICIENCY_PER_POWER * actuator_disk.stage_power(speed, working)
         if (leaving + taken).max() > speed**3 * (1.0 + _MARGIN):
             return True
     return False

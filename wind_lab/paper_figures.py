@@ -11,10 +11,11 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from baselines import Solution, evaluate, solve
-from baselines.evaluation import describe_optimum
-from wind_gym import Cascade, load_scenario, physics
-from wind_gym.storage import check_folder, write_file
-from wind_gym.vector_env import batched_environment
+from baselines.scoring.evaluation import describe_optimum
+from wind_gym import Cascade, load_scenario
+from wind_gym.envs.batched import batched_environment
+from wind_gym.farms import actuator_disk
+from wind_gym.support.storage import check_folder, write_file
 from wind_lab.plotting import add_legend, figure_bytes, new_figure, whole_ticks
 from wind_lab.text_formats import csv_bytes
 
@@ -82,7 +83,7 @@ def _inductions(cascades: dict[float, Cascade], key: str, symbol: str) -> _Drawi
     entries: list[tuple[Artist, str]] = []
     for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
         score = describe_optimum(cascade)
-        normalised = score.induction / physics.GREEDY_INDUCTION
+        normalised = score.induction / actuator_disk.GREEDY_INDUCTION
         (line,) = axes.plot(normalised, marker=".", color=colour)
         entries.append((line, f"{value:g}"))
         rows += [
@@ -123,7 +124,7 @@ def _monte_carlo(cascade: Cascade, first: int, seed: int) -> tuple[float, float]
     efficiency = np.zeros(env.num_envs)
     for _ in range(first, cascade.n_turbines):
         observations, rewards, *_ = env.step(policy.predict(observations)[0])
-        efficiency += physics.EFFICIENCY_PER_POWER * rewards
+        efficiency += actuator_disk.EFFICIENCY_PER_POWER * rewards
     return float(efficiency.mean()), float(efficiency.std(ddof=1)) / math.sqrt(env.num_envs)
 
 

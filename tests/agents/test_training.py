@@ -6,10 +6,10 @@ import torch
 from gymnasium import spaces
 
 from agents import LEARNERS, learner_settings, train
-from agents.scaled_buffers import ScaledRolloutBuffer
+from agents.sb3.scaled_buffers import ScaledRolloutBuffer
 from baselines import evaluate
 from wind_gym import Cascade, load_scenario
-from wind_gym.vector_env import WindCascadeVectorEnv
+from wind_gym.envs.batched import WindCascadeVectorEnv
 
 OBSERVATIONS = np.random.default_rng(0).random((50, 2))
 

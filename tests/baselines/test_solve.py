@@ -14,7 +14,7 @@ from baselines import (
     solve,
     solve_linear,
 )
-from baselines.grid_dp import GridValues
+from baselines.cascade.grid_dp import GridValues
 from baselines.policies import LinearPolicy
 from wind_gym import Cascade, load_scenario
 

@@ -10,8 +10,10 @@ import pandas as pd
 
 from baselines import evaluate
 from baselines.policies import LinearPolicy
-from wind_gym import Cascade, checks
-from wind_gym.physics import MAX_INDUCTION, Floats
+from wind_gym import Cascade
+from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
 from wind_lab.calibration.fitting import Fit, fit_records
 from wind_lab.calibration.layouts import detect_layout, read_long, read_wide
 from wind_lab.calibration.options import LAYOUTS, checked_selection

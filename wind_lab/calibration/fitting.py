@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.physics import Floats, Ints
+from wind_gym.support.arrays import Floats, Ints
 from wind_lab.calibration.records import Records
 from wind_lab.calibration.regression import Bootstrap, Estimate, estimate
 

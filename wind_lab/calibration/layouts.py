@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wind_gym import checks
-from wind_gym.physics import Floats, Ints
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats, Ints
 from wind_lab.calibration.names import (
     COUNTERS,
     INDEXES,

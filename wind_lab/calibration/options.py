@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wind_gym import checks
+from wind_gym.support import checks
 from wind_lab.calibration.names import ROLES, plain
 
 LAYOUTS = ("long", "wide", "profile")

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from wind_gym import physics
-from wind_gym.noise import Moments
-from wind_gym.physics import Floats
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.noise import Moments
+from wind_gym.support.arrays import Floats
 from wind_lab.calibration.profiles import power_ratios
 from wind_lab.calibration.records import Records
 from wind_lab.calibration.regression import Estimate
@@ -73,7 +73,7 @@ def _simulate(records: Records, estimates: Mapping[str, Estimate], induction: fl
         inductions = np.nan_to_num(rng.choice(records.induction, _SIMULATED), nan=induction)
     for turbine in range(speeds.shape[1] - 1):
         drawn = (noise.draw(rng, _SIMULATED) for noise in (a, b, c))
-        speeds[:, turbine + 1] = physics.next_speed(
+        speeds[:, turbine + 1] = actuator_disk.next_speed(
             speeds[:, turbine], inductions[:, turbine], *drawn
         )
     # The data's zero speeds were dropped as stopped turbines.

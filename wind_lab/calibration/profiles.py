@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from wind_gym import checks, physics
-from wind_gym.physics import Floats
+from wind_gym.farms import actuator_disk
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
 from wind_lab.calibration.fitting import Fit, assumed_a, operating_induction, steady_assumptions
 from wind_lab.calibration.layouts import numbered_order
 from wind_lab.calibration.names import plain
@@ -62,7 +63,9 @@ def power_ratios(a: float, b: float, induction: float, count: int) -> Floats:
     """Along a noiseless row whose c is (1 − a) × the free stream."""
     speeds = [1.0]
     for _ in range(count - 1):
-        speeds.append(physics.next_speed(speeds[-1], induction, float(a), float(b), float(1 - a)))
+        speeds.append(
+            actuator_disk.next_speed(speeds[-1], induction, float(a), float(b), float(1 - a))
+        )
     ratios: Floats = np.array(speeds) ** 3
     return ratios
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.physics import MAX_INDUCTION, Bools, Floats
+from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from wind_gym.support.arrays import Bools, Floats
 from wind_lab.calibration.layouts import Readings
 from wind_lab.calibration.options import Selection
 

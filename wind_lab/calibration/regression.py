@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.physics import Floats, Ints
+from wind_gym.support.arrays import Floats, Ints
 
 _BLOCKS, _RESAMPLES = 50, 300
 

@@ -9,9 +9,9 @@ from typing import Any
 import tomli_w
 
 from wind_gym import Cascade
-from wind_gym.physics import Floats
 from wind_gym.scenarios import FORMAT_VERSION
-from wind_gym.storage import check_new_file, write_file
+from wind_gym.support.arrays import Floats
+from wind_gym.support.storage import check_new_file, write_file
 from wind_lab.calibration.records import Records
 from wind_lab.calibration.regression import Estimate
 from wind_lab.text_formats import one_line

@@ -7,9 +7,11 @@ import numpy as np
 from baselines import baseline, solve
 from baselines.controller import Controller
 from baselines.policies import Policy
-from baselines.rollouts import run_episodes
-from wind_gym import Cascade, checks, physics
-from wind_gym.farm import Farm
+from baselines.scoring.rollouts import run_episodes
+from wind_gym import Cascade
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Farm
+from wind_gym.support import checks
 from wind_lab.calibration.calibrate import from_records
 from wind_lab.calibration.records import Records
 from wind_lab.calibration.result import Calibration
@@ -23,7 +25,9 @@ def calibrate_to_farm(farm: Farm) -> Calibration:
     rng = np.random.default_rng([0, 1])
 
     def random_actions(observations: Any) -> Any:
-        return physics.to_action(rng.uniform(0.0, farm.max_induction, observations.shape[:-1]))
+        return actuator_disk.to_action(
+            rng.uniform(0.0, farm.max_induction, observations.shape[:-1])
+        )
 
     rows = min(_ROWS if isinstance(farm, Cascade) else _WAKE_ROWS, _MAX_STEPS // farm.n_turbines)
     run = run_episodes(Controller(random_actions, farm), farm, rows, seed=0)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from wind_gym.physics import Bools, Ints
+from wind_gym.support.arrays import Bools, Ints
 
 _MAX_SPELLINGS = 6
 _LAST_CHANGE_HOUR = 3

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wind_gym import checks
-from wind_gym.physics import Floats
-from wind_gym.text_files import check_file, read_text
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
+from wind_gym.support.text_files import check_file, read_text
 from wind_lab.calibration.names import plain, role_of
 from wind_lab.calibration.sniffing import WHITESPACE, is_comment, sniff
 

@@ -9,7 +9,7 @@ import typer
 
 from agents import LEARNERS
 from wind_gym.scenarios import DEFAULT_SCENARIO
-from wind_lab import sources
+from wind_lab import user_code
 from wind_lab.cli import options, output
 from wind_lab.study.plan import distinct, scenario_name
 
@@ -135,7 +135,7 @@ def _included(texts: list[str]) -> dict[str, Any]:
     for text in texts:
         name, _, source = ("", "", text) if Path(text).exists() else text.rpartition("=")
         names.append(name or Path(source).absolute().name)
-        policies.append(sources.load_policy(source))
+        policies.append(user_code.load_policy(source))
     return dict(zip(distinct(names), policies, strict=True))
 
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from wind_gym import checks
-from wind_gym.farm import Farm
-from wind_gym.storage import check_new_file, write_file
-from wind_lab import sources
+from wind_gym.farms.base import Farm
+from wind_gym.support import checks
+from wind_gym.support.storage import check_new_file, write_file
+from wind_lab import user_code
 from wind_lab.cli import options, output
 from wind_lab.text_formats import megawatts, scientific
 
@@ -70,8 +70,8 @@ def evaluate(
         check_new_file(gif, overwrite)
     with output.working("Scoring"):
         policy: Any = None
-        if source not in (*baselines.BASELINES, *WAKE_BASELINES) and sources.is_source(source):
-            policy = sources.load_policy(source, vecnormalize, seed)
+        if source not in (*baselines.BASELINES, *WAKE_BASELINES) and user_code.is_source(source):
+            policy = user_code.load_policy(source, vecnormalize, seed)
         if scenario is None:
             trained_on = getattr(policy, "cascade", None)
             farm = options.chosen_farm(
@@ -81,7 +81,7 @@ def evaluate(
             policy = baselines.baseline(source, farm, seed)
         if statistics := getattr(policy, "statistics", None):
             output.remark(f"Using the VecNormalize statistics in {statistics}.")
-        with sources.blaming(source):
+        with user_code.blaming(source):
             score = baselines.evaluate(
                 policy, farm, deterministic=not stochastic, episodes=episodes, seed=seed
             )

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from wind_gym import Cascade, checks
+from wind_gym import Cascade
+from wind_gym.support import checks
 from wind_lab.cli import options, output
 
 

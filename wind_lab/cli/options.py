@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from wind_gym import SCENARIOS, load_scenario
-from wind_gym.farm import Farm
+from wind_gym.farms.base import Farm
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
 
 SCENARIO_HELP = f"A TOML file, or one of: {', '.join(SCENARIOS)}."

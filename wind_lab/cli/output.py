@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wind_gym.storage import check_new_file, json_bytes, write_file
+from wind_gym.support.storage import check_new_file, json_bytes, write_file
 from wind_lab.text_formats import csv_bytes, one_line
 
 

@@ -20,7 +20,7 @@ def solve(
       wind-gym solve --scenario additive --set b.std=0.5
     """
     import baselines
-    from baselines.evaluation import describe_optimum
+    from baselines.scoring.evaluation import describe_optimum
     from wind_lab.energy import energy_notes
 
     farm = options.chosen_farm(scenario, changes)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from agents import LEARNERS
-from wind_gym.storage import check_folder
+from wind_gym.support.storage import check_folder
 from wind_lab.cli import options, output
 from wind_lab.text_formats import megawatts, regret_text
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from wind_gym.storage import write_file
+from wind_gym.support.storage import write_file
 from wind_lab.plotting import figure_bytes
 from wind_lab.report import tables
 from wind_lab.report.finding import Entry, finding

@@ -9,9 +9,9 @@ from agents import Agent
 from baselines import baseline
 from baselines.reference import baseline_names
 from wind_gym import WakeFarm
-from wind_gym.farm import Farm
+from wind_gym.farms.base import Farm
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
-from wind_gym.storage import (
+from wind_gym.support.storage import (
     check_folder,
     json_bytes,
     library_versions,
@@ -22,12 +22,12 @@ from wind_gym.storage import (
 from wind_lab.calibration.simulated import calibrated_policy
 from wind_lab.energy import energy_notes
 from wind_lab.report.files import write_report
-from wind_lab.sources import blaming
 from wind_lab.study.executors import executor
 from wind_lab.study.measuring import measure
 from wind_lab.study.plan import Job, distinct, named_farms, plan_jobs
 from wind_lab.study.runs import read_run
 from wind_lab.study.summary import agent_entry, policy_entry
+from wind_lab.user_code import blaming
 
 _FORMAT, _FORMAT_VERSION = "wind-gym study", 1
 _MARKER, _RESULTS = "study.json", "results.json"

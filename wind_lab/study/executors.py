@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 import joblib
 import numpy as np
 
-from wind_gym import checks
+from wind_gym.support import checks
 from wind_lab.study.plan import Job
 from wind_lab.study.runs import Outcome, failed, perform
 

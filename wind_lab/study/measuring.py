@@ -8,10 +8,10 @@ import numpy as np
 
 from baselines import AccuracyWarning, evaluate, solve
 from baselines.controller import Controller
-from baselines.rollouts import run_episodes
+from baselines.scoring.rollouts import run_episodes
 from wind_gym import Cascade
-from wind_gym.farm import Farm
-from wind_gym.physics import Floats
+from wind_gym.farms.base import Farm
+from wind_gym.support.arrays import Floats
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _EPISODES, _WAKE_EPISODES, _MAX_STEPS = 4_000, 256, 400_000

@@ -11,10 +11,11 @@ from typing import Any
 
 from agents import learner_settings
 from agents.settings import Settings
-from wind_gym import WakeFarm, checks, load_scenario
-from wind_gym.farm import Farm
+from wind_gym import WakeFarm, load_scenario
+from wind_gym.farms.base import Farm
+from wind_gym.farms.wake import require_pywake
 from wind_gym.scenarios import Scenario
-from wind_gym.wake import require_pywake
+from wind_gym.support import checks
 from wind_lab.text_formats import slug
 
 MAX_SEEDS = 1_000

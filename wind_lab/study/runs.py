@@ -10,8 +10,8 @@ import agents
 from agents.saved_runs import run_files
 from agents.training import train_with_checkpoints
 from baselines import AccuracyWarning
-from baselines.evaluation import rough_score
-from wind_gym.storage import json_bytes, read_stored
+from baselines.scoring.evaluation import rough_score
+from wind_gym.support.storage import json_bytes, read_stored
 from wind_lab.study.measuring import measure
 from wind_lab.study.plan import Job
 

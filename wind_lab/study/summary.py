@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import trim_mean
 
-from wind_gym.physics import Floats
+from wind_gym.support.arrays import Floats
 
 _RESAMPLES = 2_000
 

@@ -1,0 +1,1 @@
+"""The optimum of a cascade, and exact scores on it."""

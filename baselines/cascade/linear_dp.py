@@ -1,0 +1,73 @@
+"""Dynamic programming where c = 0, with the floor at zero speed.
+
+The value stays Q_k x³, with Q_k = max over ψ of ψ(1 − ψ)² + Q_{k+1} E[max(0, a + bψ)³].
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from baselines.numerics.cubics import maximise_spline
+from baselines.numerics.quadrature import floored_moment, noise_rule
+from baselines.numerics.refinement import Levels
+from baselines.policies import LinearPolicy
+from wind_gym import Cascade
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.noise import Noise
+from wind_gym.support.arrays import Floats
+
+
+def has_linear_optimum(cascade: Cascade) -> bool:
+    # What follows the last turbine earns nothing, so its c does not matter.
+    additive = (cascade.noises(turbine)[2] for turbine in range(cascade.n_turbines - 1))
+    return all(c.mean == c.std == 0.0 for c in additive)
+
+
+def _inductions(level: int) -> Floats:
+    return np.linspace(0.0, actuator_disk.MAX_INDUCTION, 64 * 2**level + 1)
+
+
+@lru_cache(maxsize=32)
+def _energy_passed_on(a: Noise, b: Noise, level: int) -> Floats:
+    """E[max(0, a + bψ)³] at each induction."""
+    a_rule, b_rule = noise_rule(a, 32 * 2**level), noise_rule(b, 32 * 2**level)
+    slowing = actuator_disk.wake_ratio(_inductions(level)[:, None], 0.0, b_rule.points)
+    return floored_moment(a_rule, slowing, 3) @ b_rule.weights
+
+
+class LinearValues:
+    """The optimal values and policy at one level of resolution."""
+
+    AXES = 1
+
+    def __init__(self, cascade: Cascade, levels: Levels) -> None:
+        (level,) = levels
+        self._cascade, self._level = cascade, level
+        inductions = _inductions(level)
+        power = actuator_disk.stage_power(1.0, inductions)
+        gains = np.empty(cascade.n_turbines)
+        self._coefficients = np.zeros(cascade.n_turbines + 1)
+        for turbine in reversed(range(cascade.n_turbines)):
+            objective = power + self._to_come(turbine)
+            (gains[turbine],), (self._coefficients[turbine],) = maximise_spline(
+                inductions, objective[:, None]
+            )
+        self.policy = LinearPolicy(cascade, gains)
+
+    @staticmethod
+    def work(cascade: Cascade, levels: Levels) -> float:
+        """About how many points a level evaluates."""
+        distinct = len({cascade.noises(turbine) for turbine in range(cascade.n_turbines)})
+        return distinct * 32768.0 * 4.0 ** levels[0]
+
+    def _to_come(self, turbine: int) -> Floats:
+        a, b, _ = self._cascade.noises(turbine)
+        return float(self._coefficients[turbine + 1]) * _energy_passed_on(a, b, self._level)
+
+    def value(self, turbine: int, speed: Floats) -> Floats:
+        return float(self._coefficients[turbine]) * speed * speed * speed
+
+    def expected_next_value(self, turbine: int, speed: Floats, induction: Floats) -> Floats:
+        to_come = CubicSpline(_inductions(self._level), self._to_come(turbine))
+        return to_come(induction) * speed**3

@@ -1,0 +1,1 @@
+"""Quadrature, splines and error control."""

@@ -1,0 +1,1 @@
+"""From anyone's policy to its score, on any kind of farm."""

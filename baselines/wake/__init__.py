@@ -1,0 +1,1 @@
+"""The best inductions found under a wake model, and scores on it."""

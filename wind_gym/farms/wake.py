@@ -1,0 +1,140 @@
+"""A row whose speeds come from PyWake's engineering wake models."""
+
+import threading
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+
+from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Farm, Flow
+from wind_gym.support import checks
+from wind_gym.support.arrays import Bools, Floats, Ints, Values
+
+# Momentum theory gives way to the turbulent wake state at 0.4. The Gaussian model's wake width
+# holds only for thrust coefficients below 0.9, which is an induction of 0.34.
+_MAX_INDUCTION = {"jensen": 0.4, "gaussian": 0.34}
+_JENSEN_EXPANSION = 0.05
+_MAX_TURBINES = 50
+_PAIRS_A_CALL = 200_000
+_MODEL_LOCK = threading.Lock()  # a PyWake model keeps state during a call
+
+
+@dataclass(frozen=True, init=False)
+class WakeFarm(Farm):
+    """A row aligned with a steady wind, for `WindCascadeWake-v0`. Immutable and hashable.
+
+    `wake_model` is `jensen` or `gaussian`, and `spacing` is in rotor diameters.
+    Jensen's model does not depend on `turbulence_intensity`.
+    """
+
+    wake_model: str = "jensen"
+    spacing: float = 7.0
+    turbulence_intensity: float = 0.06
+
+    def _fill_model(self, base: Self, given: dict[str, Any]) -> None:
+        checks.integer("n_turbines of a wake model", self.n_turbines, 1, _MAX_TURBINES)
+        intensity = checks.number("turbulence_intensity", given["turbulence_intensity"], 0.01, 0.5)
+        self._set(
+            wake_model=checks.choice("wake_model", given["wake_model"], _MAX_INDUCTION),
+            spacing=checks.number("spacing", given["spacing"], 2.0, 100.0),
+            turbulence_intensity=intensity,
+        )
+
+    @property
+    def max_induction(self) -> float:
+        return _MAX_INDUCTION[self.wake_model]
+
+    def _flow(self, rows: int) -> Flow:
+        require_pywake()
+        return _WakeFlow(self, rows)
+
+
+def require_pywake() -> None:
+    checks.require_extra("py_wake", "wake", "A wake model")
+
+
+def relative_speeds(farm: WakeFarm, inductions: Floats) -> Floats:
+    """Speeds over the free stream, shape (rows, k + 1), at k turbines and one spacing behind."""
+    model = _pywake_model(farm.wake_model, farm.rotor_diameter, farm.turbulence_intensity)
+    padded = np.pad(inductions, ((0, 0), (0, 1)))
+    positions = np.arange(padded.shape[1]) * farm.spacing * farm.rotor_diameter
+    rows_a_call = max(1, _PAIRS_A_CALL // len(positions) ** 2)
+    speeds = []
+    for first in range(0, len(padded), rows_a_call):
+        part = padded[first : first + rows_a_call]
+        # Both models are linear in the free stream, so one speed serves all.
+        with _MODEL_LOCK:
+            effective, *_ = model(
+                positions,
+                np.zeros_like(positions),
+                wd=np.full(len(part), 270.0),
+                ws=np.ones(len(part)),
+                time=True,
+                induction=part.T,
+                return_simulationResult=False,
+            )
+        speeds.append(effective[:, :, 0].T)
+    floored: Floats = actuator_disk.floored(np.concatenate(speeds))
+    return floored
+
+
+def _power_or_thrust(ws: Floats, run_only: int, induction: Floats) -> Floats:
+    """PyWake asks for power (0), which is not used, or the thrust coefficient (1)."""
+    thrust = 4.0 * induction * (1.0 - induction)
+    return np.zeros_like(ws) + (thrust if run_only == 1 else 0.0)
+
+
+@lru_cache(maxsize=8)
+def _pywake_model(name: str, diameter: float, turbulence_intensity: float) -> Any:
+    require_pywake()
+    from py_wake.deficit_models.gaussian import NiayifarGaussianDeficit
+    from py_wake.deficit_models.noj import NOJDeficit
+    from py_wake.deficit_models.utils import ct2a_mom1d
+    from py_wake.rotor_avg_models import CGIRotorAvg
+    from py_wake.site import UniformSite
+    from py_wake.superposition_models import LinearSum, SquaredSum
+    from py_wake.turbulence_models import CrespoHernandez
+    from py_wake.wind_farm_models import PropagateDownwind
+    from py_wake.wind_turbines import WindTurbine
+    from py_wake.wind_turbines.power_ct_functions import PowerCtFunction
+
+    curve = PowerCtFunction(["ws", "induction"], _power_or_thrust, "w", additional_models=[])
+    turbine = WindTurbine("actuator disk", diameter, diameter, curve)
+    site = UniformSite(ti=turbulence_intensity)
+    if name == "jensen":
+        deficit = NOJDeficit(k=_JENSEN_EXPANSION, ct2a=ct2a_mom1d)
+        return PropagateDownwind(site, turbine, deficit, superpositionModel=SquaredSum())
+    return PropagateDownwind(
+        site,
+        turbine,
+        NiayifarGaussianDeficit(ct2a=ct2a_mom1d, rotorAvgModel=CGIRotorAvg(21)),
+        superpositionModel=LinearSum(),
+        turbulenceModel=CrespoHernandez(ct2a=ct2a_mom1d),
+    )
+
+
+class _WakeFlow:
+    """Remembers each row's inductions, since every wake upstream reaches the next turbine."""
+
+    def __init__(self, farm: WakeFarm, rows: int) -> None:
+        self._farm = farm
+        self._inductions = np.zeros((rows, farm.n_turbines))
+        self._free_stream = np.zeros(rows)
+
+    def draw_inflow(self, rng: np.random.Generator, size: int | None) -> Any:
+        return self._farm.wind_speed
+
+    def begin(self, rows: Bools | slice, speed: Values) -> None:
+        self._inductions[rows] = 0.0
+        self._free_stream[rows] = np.atleast_1d(speed)[rows]
+
+    def advance(
+        self, rng: np.random.Generator, turbine: int | Ints, speed: Values, induction: Values
+    ) -> Any:
+        rows = np.arange(len(self._free_stream))
+        self._inductions[rows, turbine] = induction
+        relative = relative_speeds(self._farm, self._inductions[:, : np.max(turbine) + 1])
+        following = relative[rows, turbine + 1] * self._free_stream
+        return float(following[0]) if isinstance(speed, float) else following

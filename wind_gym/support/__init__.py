@@ -1,0 +1,1 @@
+"""Checks, files and tables: helpers that know nothing of wind."""
