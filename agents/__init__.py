@@ -1,21 +1,21 @@
 """Model-free learners, and saved runs. torch is imported only when a learner needs it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from agents.agent import Agent
-from agents.saved_runs import load
-from agents.settings import LEARNERS, learner_settings
+from agents.agent import Agent, load
+from agents.learner_table import LEARNERS
+from agents.settings import learner_settings
 from agents.training import train
 
 if TYPE_CHECKING:
-    from agents.sb3.vec_env import CascadeVecEnv
+    from agents.sb3.vec_env import CascadeVecEnv, FarmVecEnv
 
-__all__ = ["LEARNERS", "Agent", "CascadeVecEnv", "learner_settings", "load", "train"]
+__all__ = ["LEARNERS", "Agent", "CascadeVecEnv", "FarmVecEnv", "learner_settings", "load", "train"]
 
 
-def __getattr__(name: str) -> Any:
-    if name == "CascadeVecEnv":
-        from agents.sb3.vec_env import CascadeVecEnv
+def __getattr__(name: str) -> "type[FarmVecEnv]":
+    if name in ("CascadeVecEnv", "FarmVecEnv"):
+        from agents.sb3.vec_env import FarmVecEnv
 
-        return CascadeVecEnv
+        return FarmVecEnv
     raise AttributeError(f"module 'agents' has no attribute {name!r}")

@@ -2,49 +2,47 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
-from agents.policies import LearnedPolicy
-from agents.settings import Settings
-from wind_gym.farms.base import Farm
-from wind_gym.predictor import Predictor
+from agents.actors import Actor
+from agents.saved_runs import Manifest, Run, read_run, run_files
+from wind_gym.policy import ArrayPolicy
+from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
-
-
-class CurvePoint(NamedTuple):
-    """`mean_return` is over whole episodes that training neither sees nor counts."""
-
-    steps: int
-    seconds: float
-    mean_return: float
+from wind_gym.support.storage import write_folder
 
 
 @dataclass(frozen=True, eq=False)
-class Agent(Predictor):
+class Agent(Manifest, ArrayPolicy):
     """What `train` and `load` return. Its `predict` takes plain observations and is deterministic.
 
-    `steps` counts every environment step that training took. `curve` has `steps`, `seconds` and
-    `mean_return` at each checkpoint, and `versions` names the libraries that trained it.
+    `cascade` is the farm that it was trained on, of whatever kind. `steps` counts every
+    environment step that training took. `curve` has `steps`, `seconds` and `mean_return` at each
+    checkpoint, and `versions` names the libraries that trained it.
     """
 
-    learner: str
-    cascade: Farm
-    seed: int
-    steps: int
-    seconds: float
-    settings: Settings
-    versions: dict[str, str] = field(repr=False)
-    curve: tuple[CurvePoint, ...] = field(repr=False)
-    _policy: LearnedPolicy = field(repr=False)
+    _policy: Actor = field(repr=False)
     _sb3_zip: bytes | None = field(default=None, repr=False)
 
-    def _inductions(self, observations: Floats) -> Floats:
+    @cached_property
+    def _observation_size(self) -> int:  # type: ignore[override]
+        return self.cascade.observation_space().shape[0]
+
+    def _actions(self, observations: Floats) -> Floats:
         return self._policy(observations)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write a saved run, whole or not at all, to a new or empty folder."""
-        from agents.saved_runs import run_files
-        from wind_gym.support.storage import write_folder
+        write_folder(Path(directory), run_files(Run(self, self._policy, self._sb3_zip)))
 
-        write_folder(Path(directory), run_files(self))
+
+def agent_of(run: Run) -> Agent:
+    return Agent(**vars(run.manifest), _policy=run.actor, _sb3_zip=run.sb3_zip)
+
+
+def load(directory: str | os.PathLike[str]) -> Agent:
+    """The agent in a saved run. Nothing is unpickled, and torch is not imported."""
+    if not isinstance(directory, str | os.PathLike):
+        raise ValueError(f"Give the folder of a saved run, got {checks.shown(directory)}.")
+    return agent_of(read_run(Path(directory)))

@@ -3,55 +3,79 @@
 import csv
 import hashlib
 import io
-import os
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
 
-from agents.agent import Agent, CurvePoint
-from agents.policies import policy_from_weights
+from agents.actors import Actor, actor_from_weights
+from agents.task import Settings
+from wind_gym import Farm
 from wind_gym.scenarios import farm_from_dict
-from wind_gym.support import checks
 from wind_gym.support.storage import json_bytes, read_stored
 from wind_gym.support.text_files import check_file
 
 FORMAT, FORMAT_VERSION = "wind-gym run", 1
-MANIFEST = "manifest.json"
-_WEIGHTS, _CURVE, _SB3_ZIP = "weights.npz", "curve.csv", "model.zip"
+MANIFEST, SB3_ZIP = "manifest.json", "model.zip"
+_WEIGHTS, _CURVE = "weights.npz", "curve.csv"
 _MAX_MEGABYTES = 2_000
 
 
-def run_files(agent: Agent) -> dict[str, bytes]:
+class CurvePoint(NamedTuple):
+    """`mean_return` is over whole episodes that training neither sees nor counts."""
+
+    steps: int
+    seconds: float
+    mean_return: float
+
+
+@dataclass(frozen=True, eq=False)
+class Manifest:
+    """How an agent was trained."""
+
+    learner: str
+    cascade: Farm
+    seed: int
+    steps: int
+    seconds: float
+    settings: Settings
+    versions: dict[str, str] = field(repr=False)
+    curve: tuple[CurvePoint, ...] = field(repr=False)
+
+
+class Run(NamedTuple):
+    manifest: Manifest
+    actor: Actor
+    sb3_zip: bytes | None = None
+
+
+def run_files(run: Run) -> dict[str, bytes]:
     """The files of a saved run, by name."""
-    weights = io.BytesIO()
-    np.savez(weights, **agent._policy.weights())  # type: ignore[arg-type]
-    curve = io.StringIO()
-    csv.writer(curve, lineterminator="\n").writerows([CurvePoint._fields, *agent.curve])
+    about, weights, curve = run.manifest, io.BytesIO(), io.StringIO()
+    np.savez(weights, **run.actor.weights())  # type: ignore[arg-type]
+    csv.writer(curve, lineterminator="\n").writerows([CurvePoint._fields, *about.curve])
     files = {_WEIGHTS: weights.getvalue()}
-    if agent._sb3_zip is not None:
-        files[_SB3_ZIP] = agent._sb3_zip
+    if run.sb3_zip is not None:
+        files[SB3_ZIP] = run.sb3_zip
     manifest = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "learner": agent.learner,
-        "seed": agent.seed,
-        "steps": agent.steps,
-        "seconds": agent.seconds,
-        "settings": agent.settings,
-        "cascade": agent.cascade.to_dict(),
-        "versions": agent.versions,
-        "curve": [point._asdict() for point in agent.curve],
+        "learner": about.learner,
+        "seed": about.seed,
+        "steps": about.steps,
+        "seconds": about.seconds,
+        "settings": about.settings,
+        "cascade": about.cascade.to_dict(),
+        "versions": about.versions,
+        "curve": [point._asdict() for point in about.curve],
         "sha256": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
     }
     return files | {_CURVE: curve.getvalue().encode(), MANIFEST: json_bytes(manifest)}
 
 
-def load(directory: str | os.PathLike[str]) -> Agent:
-    """The agent in a saved run. Nothing is unpickled, and torch is not imported."""
-    if not isinstance(directory, str | os.PathLike):
-        raise ValueError(f"Give the folder of a saved run, got {checks.shown(directory)}.")
-    folder = Path(directory)
+def read_run(folder: Path) -> Run:
     if not folder.exists():
         raise FileNotFoundError(f"There is no saved run at {folder}. Check the path.")
     if not (folder / MANIFEST).is_file():
@@ -59,30 +83,43 @@ def load(directory: str | os.PathLike[str]) -> Agent:
             f"{folder} is not a saved run: it has no {MANIFEST}. "
             "Give the folder that `wind-gym train --out` wrote."
         )
-    manifest = read_stored(folder / MANIFEST, FORMAT, FORMAT_VERSION)
+    stored = read_stored(folder / MANIFEST, FORMAT, FORMAT_VERSION)
     try:
-        digests = manifest["sha256"]
+        digests = stored["sha256"]
         packed = io.BytesIO(_verified(folder / _WEIGHTS, digests[_WEIGHTS]))
         with np.load(packed, allow_pickle=False) as weights:
-            policy = policy_from_weights(weights)
-        has_zip = _SB3_ZIP in digests and (folder / _SB3_ZIP).exists()
-        return Agent(
-            learner=str(manifest["learner"]),
-            cascade=farm_from_dict(manifest["cascade"]),
-            seed=int(manifest["seed"]),
-            steps=int(manifest["steps"]),
-            seconds=float(manifest["seconds"]),
-            settings=dict(manifest["settings"]),
-            versions=dict(manifest["versions"]),
-            curve=tuple(CurvePoint(**point) for point in manifest["curve"]),
-            _policy=policy,
-            _sb3_zip=_verified(folder / _SB3_ZIP, digests[_SB3_ZIP]) if has_zip else None,
+            actor = actor_from_weights(weights)
+        manifest = Manifest(
+            learner=str(stored["learner"]),
+            cascade=farm_from_dict(stored["cascade"]),
+            seed=int(stored["seed"]),
+            steps=int(stored["steps"]),
+            seconds=float(stored["seconds"]),
+            settings=dict(stored["settings"]),
+            versions=dict(stored["versions"]),
+            curve=tuple(CurvePoint(**point) for point in stored["curve"]),
+        )
+        has_zip = SB3_ZIP in digests and (folder / SB3_ZIP).exists()
+        return Run(
+            manifest, actor, _verified(folder / SB3_ZIP, digests[SB3_ZIP]) if has_zip else None
         )
     except (KeyError, TypeError, ValueError, FileNotFoundError, BadZipFile) as error:
         cause = f"the entry {error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(
             f"The saved run {folder} is damaged ({cause}). Restore it from a copy, or train again."
         ) from None
+
+
+def farm_of_zip(path: Path) -> Farm | None:
+    """The farm of the saved run that a zip belongs to, if it lies in one."""
+    if not (path.parent / MANIFEST).is_file():
+        return None
+    if FORMAT.encode() not in (path.parent / MANIFEST).read_bytes()[:200]:
+        return None  # some other tool's manifest
+    stored = read_stored(path.parent / MANIFEST, FORMAT, FORMAT_VERSION)
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    belongs = path.name == SB3_ZIP or digest in stored.get("sha256", {}).values()
+    return read_run(path.parent).manifest.cascade if belongs else None
 
 
 def _verified(path: Path, digest: str) -> bytes:

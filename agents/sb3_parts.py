@@ -6,7 +6,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from agents.features import feature_count, features
+from agents.row_features import feature_count, features
 
 
 class TurbineFeatures(BaseFeaturesExtractor):

@@ -1,17 +1,15 @@
 """`train`: one entry to all learners."""
 
-import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
-from agents.agent import Agent, CurvePoint
-from agents.learners import fitted_q, spsa
-from agents.policies import LearnedPolicy
-from agents.sampling import Sampler
-from agents.settings import learner_settings
-from agents.tracking import Tracker
+from agents.agent import Agent, agent_of
+from agents.learner_table import BY_NAME
+from agents.sampling import mean_return
+from agents.saved_runs import CurvePoint, Manifest, Run
+from agents.settings import settings_on
+from agents.task import Task, Tracker
 from wind_gym import load_scenario
 from wind_gym.farms.base import Farm
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
@@ -19,7 +17,6 @@ from wind_gym.support import checks
 from wind_gym.support.storage import library_versions
 from wind_gym.support.threads import one_thread
 
-_NUMPY_LEARNERS = {"fitted-q": fitted_q.learn, "spsa": spsa.learn}
 _CURVE_STEPS = 5_000
 
 
@@ -29,65 +26,55 @@ def train(
     seed: int = 0,
     steps: int | None = None,
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     tensorboard: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Agent:
-    """Train a learner from `LEARNERS` on a `Cascade`, or on a scenario's name or file.
+    """Train a learner from `LEARNERS` on a farm, or on a scenario's name or file.
 
     `steps` is the budget of environment steps, and `settings` overrides `learner_settings`.
     `tensorboard` is a folder for logs. `progress` is called with the steps done and the budget.
     The result is the final policy, and one seed gives one result.
     """
     logs = None if tensorboard is None else Path(tensorboard)
-    return train_with_checkpoints(name, cascade, seed, steps, settings, logs, progress)[-1]
+    farm = load_scenario(cascade)
+    return agent_of(train_with_checkpoints(name, farm, seed, steps, settings, logs, progress)[-1])
 
 
 def train_with_checkpoints(
     name: str,
-    cascade: Scenario,
+    farm: Farm,
     seed: int,
     steps: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, object] | None = None,
     tensorboard: Path | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> list[Agent]:
-    """The agent at each checkpoint. The last is the final one."""
-    farm = load_scenario(cascade)
-    settings = learner_settings(name, farm, overrides)
+) -> list[Run]:
+    """The run as it stood at each checkpoint. The last is the final one."""
+    settings = settings_on(name, farm, overrides)
     if steps is not None:
-        settings = learner_settings(name, farm, settings | {"steps": steps})
+        settings = settings_on(name, farm, settings | {"steps": steps})
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if tensorboard is not None:
         checks.require_extra("tensorboard", "tensorboard", "TensorBoard logging")
         tensorboard.mkdir(parents=True, exist_ok=True)
 
-    sampler, tracker, archive = Sampler(farm), Tracker(settings["steps"], progress), None
+    tracker = Tracker(settings["steps"], progress)
+    episodes = max(8, _CURVE_STEPS // farm.n_turbines)
     with one_thread():
-        if name in _NUMPY_LEARNERS:
-            _NUMPY_LEARNERS[name](sampler, settings, seed, tracker)
-        else:
-            from agents.sb3 import trainer
-
-            archive = trainer.learn(name, farm, sampler, settings, seed, tracker, tensorboard)
+        archive = BY_NAME[name].learn(Task(name, farm, settings, seed, tracker, tensorboard))
         curve = tuple(
-            CurvePoint(steps, seconds, _mean_return(policy, farm))
-            for steps, seconds, policy in tracker.checkpoints
+            CurvePoint(steps, seconds, mean_return(farm, actor, episodes, seed=2**32))
+            for steps, seconds, actor in tracker.checkpoints
         )
     if tensorboard is not None:
         _log_curve(curve, tensorboard)
     versions = library_versions()
-    agents = [
-        Agent(name, farm, seed, steps, seconds, settings, versions, curve[:count], policy)
-        for count, (steps, seconds, policy) in enumerate(tracker.checkpoints, start=1)
+    runs = [
+        Run(Manifest(name, farm, seed, steps, seconds, settings, versions, curve[:count]), actor)
+        for count, (steps, seconds, actor) in enumerate(tracker.checkpoints, start=1)
     ]
-    return [*agents[:-1], dataclasses.replace(agents[-1], _sb3_zip=archive)]
-
-
-def _mean_return(policy: LearnedPolicy, farm: Farm) -> float:
-    rows = max(8, _CURVE_STEPS // farm.n_turbines)
-    run = Sampler(farm).follow(policy, rows, seed=2**32)
-    return float(run.reward.sum(axis=0).mean())
+    return [*runs[:-1], runs[-1]._replace(sb3_zip=archive)]
 
 
 def _log_curve(curve: tuple[CurvePoint, ...], folder: Path) -> None:

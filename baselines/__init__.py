@@ -1,9 +1,12 @@
-"""Optimal and reference policies for the cascade, and the exact regret of any other."""
+"""Optimal and reference policies for each kind of farm, and the regret of any other."""
 
 from baselines.cascade.closed_form import from_raw_moments, penultimate_induction, solve_linear
-from baselines.reference import BASELINES, baseline
-from baselines.scoring.evaluation import Score, evaluate
-from baselines.solution import AccuracyWarning, Solution, solve
+from baselines.cascade.solver import CascadeSolver
+from baselines.interface import baseline, evaluate, solve
+from baselines.row.results import Score, Solution
+from baselines.scoring.notes import AccuracyWarning
+
+BASELINES = CascadeSolver.BASELINES
 
 __all__ = [
     "BASELINES",

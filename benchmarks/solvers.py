@@ -26,7 +26,7 @@ SPEEDS, ACTIONS = 1001, 101
 
 
 def _cold_solve(cascade: Any) -> Callable[[], Any]:
-    modules = (baselines.solution, baselines.cascade.grid_dp, baselines.numerics.quadrature)
+    modules = (baselines.cascade.optimum, baselines.cascade.grid_dp, baselines.cascade.quadrature)
     caches = [
         each for module in modules for each in vars(module).values() if hasattr(each, "cache_clear")
     ]

@@ -7,6 +7,7 @@ import dataclasses
 import importlib
 import inspect
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -36,6 +37,8 @@ def described(value):
         return " ".join(value)
     if inspect.isclass(value) and issubclass(value, Warning):
         return "warning"
+    if not callable(value) or getattr(value, "_is_protocol", False):
+        return "type"
     signature = inspect.signature(value)
     bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
     return str(inspect.Signature(bare))
@@ -65,7 +68,16 @@ def trajectory(name):
 
 
 def test_public_names_and_flags():
-    assert interface() == pinned("interface")
+    assert interface() == pinned("interface") | pinned("interface-2")
+
+
+@pytest.mark.parametrize("name", sorted(pinned("interface").keys() & pinned("interface-2").keys()))
+def test_a_later_pin_only_adds_to_the_first(name):
+    first, later = pinned("interface")[name], pinned("interface-2")[name]
+    if first.startswith("("):  # new arguments come last, and have defaults
+        assert re.fullmatch(re.escape(first[:-1]) + r"(, \*)?(, \w+=[^,]+)+\)", later)
+    else:
+        assert set(first.split()) < set(later.split())
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -1,19 +1,40 @@
-"""The wind-farm cascade and its Gymnasium environments. Importing this registers their ids."""
+"""Wind farms and their Gymnasium environments. Importing this registers their ids."""
+
+import sys
 
 import gymnasium
 
+from wind_gym.envs.batched import FarmVectorEnv
+from wind_gym.envs.single import FarmEnv
+from wind_gym.farms.base import Farm
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.wake import WakeFarm
-from wind_gym.scenarios import SCENARIOS, load_scenario
+from wind_gym.kinds import KINDS
+from wind_gym.policy import Policy
+from wind_gym.scenarios import SCENARIOS, Scenario, load_scenario
 
-__all__ = ["SCENARIOS", "Cascade", "WakeFarm", "load_scenario"]
+__all__ = [
+    "SCENARIOS",
+    "Cascade",
+    "Farm",
+    "FarmEnv",
+    "FarmVectorEnv",
+    "Policy",
+    "Scenario",
+    "WakeFarm",
+    "load_scenario",
+]
 
-for _name in ("WindCascade", "WindCascadeWake"):
+for _kind in KINDS:
     gymnasium.register(
-        f"{_name}-v0",
-        entry_point=f"wind_gym.envs.single:{_name}Env",
-        vector_entry_point=f"wind_gym.envs.batched:{_name}VectorEnv",
+        _kind.env_id,
+        entry_point=f"wind_gym.env:{_kind.name}Env",
+        vector_entry_point=f"wind_gym.vector_env:{_kind.name}VectorEnv",
         # The environments make these checks themselves, without a wrapper's cost on each step.
         order_enforce=False,
         disable_env_checker=True,
     )
+
+# Farms that users have pickled name these modules.
+for _name in ("cascade", "noise", "wake"):
+    sys.modules[f"{__name__}.{_name}"] = sys.modules[f"{__name__}.farms.{_name}"]

@@ -4,58 +4,84 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, overload
 
+from wind_gym.farms import cascade, wake
 from wind_gym.farms.base import Farm
-from wind_gym.farms.cascade import Cascade
-from wind_gym.farms.wake import WakeFarm
+from wind_gym.kinds import KINDS, kind_of
 from wind_gym.support import checks
 from wind_gym.support.text_files import read_text
 
-Scenario: TypeAlias = str | os.PathLike[str] | Farm
+Scenario: TypeAlias = str | os.PathLike[str] | Farm | Mapping[str, Any]
+_Given = TypeVar("_Given", bound=Farm)
 
-DEFAULT_SCENARIO = "input-noise"
+DEFAULT_SCENARIO = cascade.KIND.default_scenario
 FORMAT_VERSION = 1
 _MAX_MEGABYTES = 100
 
-_BUILT_IN: dict[str, dict[str, Any]] = {
-    "deterministic": {"b": -2},
-    "input-noise": {},
-    "state-noise": {"a": {"mean": 0.99, "std": 0.08}, "b": -2},
-    "additive": {"a": {"mean": 0.99, "std": 0.05}, "c": {"mean": 0, "std": 0.4}},
-    "recovery": {"a": 0.39, "b": {"mean": -0.71, "std": 0.15}, "c": {"mean": 4.88, "std": 0.4}},
-    "jensen": {"wake_model": "jensen"},
-    "gaussian": {"wake_model": "gaussian"},
-}
-SCENARIOS = tuple(_BUILT_IN)
+_KIND_BY_SCENARIO = {name: kind for kind in KINDS for name in kind.scenarios}
+ALL_SCENARIOS = tuple(_KIND_BY_SCENARIO)
+# Programs loop over these and take each for a row, so other kinds have lists of their own.
+SCENARIOS = (*cascade.KIND.scenarios, *wake.KIND.scenarios)
 
 
-def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: Any) -> Farm:
-    """The `Cascade` or `WakeFarm` that `gym.make` builds from the same arguments.
+@overload
+def load_scenario(scenario: _Given, **overrides: object) -> _Given: ...
+@overload
+def load_scenario(scenario: Scenario = ..., **overrides: object) -> Farm: ...
+def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) -> Farm:
+    """The farm that `gym.make` builds from the same arguments.
 
-    `scenario` is a name in `SCENARIOS`, a TOML file, or a farm. An override changes only the
-    fields that it names: `b={"std": 0.5}` keeps the mean of b.
+    `scenario` is a built-in name, a TOML file, a farm, or a farm's `to_dict()`. An override
+    changes only the fields that it names: `b={"std": 0.5}` keeps the mean of b.
     """
     if isinstance(scenario, Farm):
         farm = scenario
-    elif isinstance(scenario, str) and scenario in _BUILT_IN:
-        farm = farm_from_dict(_BUILT_IN[scenario])
+    elif isinstance(scenario, Mapping):
+        farm = farm_from_dict(scenario)
+    elif isinstance(scenario, str) and scenario in _KIND_BY_SCENARIO:
+        kind = _KIND_BY_SCENARIO[scenario]
+        farm = kind.farm_type(**kind.scenarios[scenario])
     elif isinstance(scenario, str | os.PathLike):
         path = Path(scenario)
         if not (path.suffix or len(path.parts) > 1 or path.is_file()):
-            checks.choice("scenario", str(scenario), SCENARIOS)
+            checks.choice("scenario", str(scenario), ALL_SCENARIOS)
         farm = _read_file(path)
     else:
         raise ValueError(
-            f"scenario must be a name, a TOML file or a Cascade, got {checks.shown(scenario)}. "
-            f"The names are: {', '.join(SCENARIOS)}."
+            f"scenario must be a name, a TOML file or a farm such as a Cascade, got "
+            f"{checks.shown(scenario)}. The names are: {', '.join(ALL_SCENARIOS)}."
         )
     return farm.replace(**overrides) if overrides else farm
 
 
 def farm_from_dict(parameters: Mapping[str, Any]) -> Farm:
-    """The inverse of `Farm.to_dict`."""
-    return WakeFarm(**parameters) if "wake_model" in parameters else Cascade(**parameters)
+    """The inverse of `Farm.to_dict`. What no other kind claims is a cascade."""
+    claimed = (kind for kind in KINDS if any(key in parameters for key in kind.telling_keys))
+    return next(claimed, cascade.KIND).farm_type(
+        **{str(key): parameters[key] for key in parameters}
+    )
+
+
+def differences(one: Farm, other: Farm) -> list[str]:
+    """The parameters of `one` that `other` does not share."""
+    names = one.parameter_names()
+    return [name for name in names if getattr(one, name) != getattr(other, name, None)]
+
+
+def scenario_label(farm: Farm) -> str:
+    """The name of the built-in scenario, or of the nearest one with what differs from it."""
+    kind = kind_of(farm)
+    changed = {}
+    for name in dict.fromkeys((kind.default_scenario, *kind.scenarios)):
+        try:
+            changed[name] = differences(farm, load_scenario(name))
+        except ModuleNotFoundError:  # it needs an extra
+            continue
+        if not changed[name]:
+            return name
+    nearest = min(changed, key=lambda name: len(changed[name]))
+    return f"{nearest} with other {', '.join(changed[nearest])}"
 
 
 def _read_file(path: Path) -> Farm:
@@ -71,7 +97,7 @@ def _read_file(path: Path) -> Farm:
     checks.format_version(str(path), parameters.pop("format_version", 1), FORMAT_VERSION)
     try:
         if "scenario" in parameters:
-            base = checks.choice("scenario", parameters.pop("scenario"), SCENARIOS)
+            base = checks.choice("scenario", parameters.pop("scenario"), ALL_SCENARIOS)
             return load_scenario(base, **parameters)
         return farm_from_dict(parameters)
     except ValueError as error:

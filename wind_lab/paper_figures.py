@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,10 +11,10 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from baselines import Solution, evaluate, solve
-from baselines.scoring.evaluation import describe_optimum
-from wind_gym import Cascade, load_scenario
-from wind_gym.envs.batched import batched_environment
+from baselines.cascade.solver import describe_optimum
+from wind_gym import Cascade, FarmVectorEnv, load_scenario
 from wind_gym.farms import actuator_disk
+from wind_gym.support.arrays import Floats
 from wind_gym.support.storage import check_folder, write_file
 from wind_lab.plotting import add_legend, figure_bytes, new_figure, whole_ticks
 from wind_lab.text_formats import csv_bytes
@@ -40,7 +40,7 @@ _INDUCTION = "Normalised induction ψ / (1/3)"
 class _Drawing(NamedTuple):
     figure: Figure
     header: Sequence[str]
-    rows: list[list[Any]]
+    lines: list[list[object]]
 
 
 def draw_figures(
@@ -73,32 +73,32 @@ def _drawings(base: Cascade, seed: int) -> Iterator[_Drawing]:
     yield _nonlinear_policy(solve(base if solve(base).gains is None else additive), base)
 
 
-def _shades(count: int) -> Any:
-    return colormaps["viridis"](np.linspace(0.0, 0.85, count))
+def _shades(count: int) -> Floats:
+    return np.asarray(colormaps["viridis"](np.linspace(0.0, 0.85, count)))
 
 
 def _inductions(cascades: dict[float, Cascade], key: str, symbol: str) -> _Drawing:
     figure, axes = new_figure(_TURBINE, _INDUCTION)
-    rows: list[list[Any]] = []
+    lines: list[list[object]] = []
     entries: list[tuple[Artist, str]] = []
     for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
         score = describe_optimum(cascade)
         normalised = score.induction / actuator_disk.GREEDY_INDUCTION
         (line,) = axes.plot(normalised, marker=".", color=colour)
         entries.append((line, f"{value:g}"))
-        rows += [
+        lines += [
             [value, turbine, score.induction[turbine], normalised[turbine], score.efficiency]
             for turbine in range(cascade.n_turbines)
         ]
     axes.set_ylim(0.0, 1.05)
     whole_ticks(axes)
     add_legend(figure, entries, symbol)
-    return _Drawing(figure, [key, "turbine", "induction", "normalised", "farm_efficiency"], rows)
+    return _Drawing(figure, [key, "turbine", "induction", "normalised", "farm_efficiency"], lines)
 
 
 def _efficiencies(cascades: dict[float, Cascade], key: str, symbol: str, seed: int) -> _Drawing:
     figure, axes = new_figure("First turbine of the sub-array", "Optimal sub-array efficiency")
-    rows: list[list[Any]] = []
+    lines: list[list[object]] = []
     entries: list[tuple[Artist, str]] = []
     seeds = np.random.default_rng(seed)
     for (value, cascade), colour in zip(cascades.items(), _shades(len(cascades)), strict=True):
@@ -109,16 +109,18 @@ def _efficiencies(cascades: dict[float, Cascade], key: str, symbol: str, seed: i
         (line,) = axes.plot(exact, color=colour)
         axes.errorbar(starts, means, 2 * errors, fmt="o", color=colour, markersize=3.5)
         entries.append((line, f"{value:g}"))
-        rows += [[value, k, exact[k], *sampled.get(k, (None, None))] for k in range(len(exact))]
+        lines += [[value, k, exact[k], *sampled.get(k, (None, None))] for k in range(len(exact))]
     whole_ticks(axes)
     axes.set_title("Lines: DP. Points: Monte Carlo ± 2 standard errors.", fontsize=9)
     add_legend(figure, entries, symbol)
-    return _Drawing(figure, [key, "turbine", "efficiency", "monte_carlo", "standard_error"], rows)
+    return _Drawing(figure, [key, "turbine", "efficiency", "monte_carlo", "standard_error"], lines)
 
 
 def _monte_carlo(cascade: Cascade, first: int, seed: int) -> tuple[float, float]:
     """The mean efficiency of episodes from one turbine on, and its standard error."""
-    env = batched_environment(cascade, max(100, _MONTE_CARLO_STEPS // max(cascade.n_turbines, 10)))
+    env = FarmVectorEnv[Cascade](
+        max(100, _MONTE_CARLO_STEPS // max(cascade.n_turbines, 10)), cascade
+    )
     policy = solve(cascade).policy
     observations, _ = env.reset(seed=seed, options={"turbine": first})
     efficiency = np.zeros(env.num_envs)
@@ -137,7 +139,7 @@ def _deterministic_loss(plain: Cascade) -> _Drawing:
         "b": ("b", -2.0, 1.0),
         "c": ("c / wind speed", 0.0, 0.1),
     }
-    rows: list[list[Any]] = []
+    lines: list[list[object]] = []
     entries: list[tuple[Artist, str]] = []
     for (name, (label, mean, widest)), colour in zip(sweeps.items(), _shades(3), strict=True):
         spreads = widest * np.geomspace(0.1, 1.0, 9)
@@ -146,9 +148,9 @@ def _deterministic_loss(plain: Cascade) -> _Drawing:
         regrets = [evaluate("deterministic", cascade).regret for cascade in cascades]
         (line,) = axes.loglog(spreads, np.maximum(regrets, 1e-12), marker=".", color=colour)
         entries.append((line, label))
-        rows += [[name, std * unit, regret] for std, regret in zip(spreads, regrets, strict=True)]
+        lines += [[name, std * unit, regret] for std, regret in zip(spreads, regrets, strict=True)]
     add_legend(figure, entries, "Noise on")
-    return _Drawing(figure, ["noise", "std", "regret"], rows)
+    return _Drawing(figure, ["noise", "std", "regret"], lines)
 
 
 def _nonlinear_policy(best: Solution, base: Cascade) -> _Drawing:
@@ -156,12 +158,12 @@ def _nonlinear_policy(best: Solution, base: Cascade) -> _Drawing:
     speeds = np.linspace(0.0, 1.5 * base.wind_speed, 601)[1:]
     spaced = np.linspace(0, max(base.n_turbines - 2, 0), 5).round().astype(int)
     turbines = sorted(set(spaced.tolist()))
-    rows: list[list[Any]] = []
+    lines: list[list[object]] = []
     entries: list[tuple[Artist, str]] = []
     for turbine, colour in zip(turbines, _shades(len(turbines)), strict=True):
         inductions = best.policy.induction(turbine, speeds)
         (line,) = axes.plot(speeds, inductions, color=colour)
         entries.append((line, str(turbine)))
-        rows += [[turbine, *pair] for pair in zip(speeds, inductions, strict=True)]
+        lines += [[turbine, *pair] for pair in zip(speeds, inductions, strict=True)]
     add_legend(figure, entries, "Turbine")
-    return _Drawing(figure, ["turbine", "speed", "induction"], rows)
+    return _Drawing(figure, ["turbine", "speed", "induction"], lines)

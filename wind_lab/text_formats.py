@@ -2,9 +2,11 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 
+_ROUNDING = 1e-12
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
@@ -21,11 +23,11 @@ _LATEX = str.maketrans(
 )
 
 
-def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+def csv_bytes(header: Sequence[str], lines: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([_not_a_formula(cell) for cell in row] for row in rows)
+    writer.writerows([_not_a_formula(cell) for cell in line] for line in lines)
     # Excel needs the byte-order mark to read anything beyond ASCII.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -53,13 +55,47 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:40] or "scenario"
 
 
-def scientific(value: float) -> str:
-    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", f"{value:.1e}")
+def scientific(value: float, decimals: int = 1) -> str:
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", f"{value:.{decimals}e}")
+
+
+def _digits(value: float, error: float, most: int) -> int:
+    """How many digits reach down to the error's first one."""
+    if not (error > 0.0 and value):
+        return most
+    known = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1
+    return min(max(known, 1), most)
+
+
+def supported(value: float, error: float, most: int) -> str:
+    """The digits that the error supports, and no more than `most`. NaN is a dash."""
+    if math.isnan(value):
+        return "-"
+    digits = _digits(value, error, most)
+    text = f"{value:#.{digits}g}"
+    return (
+        f"{float(text):.0f}"
+        if "e+" in text and abs(value) < 1e9
+        else re.sub(r"\.(?=e|$)", "", text)
+    )
+
+
+def share_text(regret: float, error: float, exact: bool = False, most: int = 2) -> str:
+    """0 where a regret cannot be told from it. Below an exact optimum lies only rounding."""
+    if abs(regret) <= max(error, _ROUNDING) or (exact and regret < 0.0):
+        return "0"
+    return scientific(regret, _digits(regret, error, most) - 1)
 
 
 def regret_text(regret: float, error: float) -> str:
-    """0 where the regret cannot be told from it."""
-    return "0" if abs(regret) <= max(error, 1e-12) and error < 1e-5 else scientific(regret)
+    """For a table. A 0 that is uncertain says so."""
+    text = share_text(regret, error)
+    return f"0 ± {scientific(error, 0)}" if text == "0" and error >= 1e-5 else text
+
+
+def regret_sentence(regret: float, error: float, exact: bool, method: str) -> str:
+    uncertainty = f" ± {scientific(error)}" if error > 0.0 else ""
+    return f"Regret {share_text(regret, error, exact, most=5)}{uncertainty}, by {method}."
 
 
 def count_text(count: int) -> str:
@@ -69,5 +105,5 @@ def count_text(count: int) -> str:
     return f"{rounded / size:g}{suffix}"
 
 
-def megawatts(watts: float) -> str:
-    return f"{watts / 1e6:#.5g}"
+def megawatts(watts: float, error: float = 0.0) -> str:
+    return supported(watts / 1e6, error / 1e6, 5)

@@ -1,1 +1,1 @@
-"""The learners that need only NumPy."""
+"""The learners. Each module declares its own, with their default settings."""

@@ -11,15 +11,14 @@ from functools import partial
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from agents.policies import TablePolicy
-from agents.sampling import Sampler, Transitions, new_seed
-from agents.settings import Settings
-from agents.tracking import Tracker
-from wind_gym.envs.arguments import MAX_RELATIVE_START_SPEED
+from agents.actors import TableActor
+from agents.learners.row_sampling import RowSampler, Transitions, new_seed
+from agents.task import Learner, Settings, Task
 from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from wind_gym.farms.row import MAX_RELATIVE_START_SPEED, RowFarm
 from wind_gym.support.arrays import Floats
 
-_ROWS = 4096
+_BATCH = 4096
 _TABLE_SPEEDS, _CANDIDATES = 129, 257
 _GROWTH = 3.0
 _SHARE_ON_POLICY = 0.7
@@ -72,18 +71,21 @@ class _Stage:
         return scaled * region.volume(speed)
 
 
-def learn(sampler: Sampler, settings: Settings, seed: int, tracker: Tracker) -> None:
-    rng = np.random.default_rng(seed)
+def _learn(task: Task) -> None:
+    sampler, settings, tracker = RowSampler(task.farm), task.settings, task.tracker
+    rng = np.random.default_rng(task.seed)
     count, from_starts = sampler.n_turbines, settings["subarray_starts"]
     shares = (_GROWTH if from_starts else 1.0) ** np.arange(settings["sweeps"])
-    policy = TablePolicy.from_gains(np.full(count, MAX_INDUCTION / 2))
+    policy = TableActor.from_gains(np.full(count, MAX_INDUCTION / 2))
     windows = np.tile([0.0, MAX_INDUCTION], (count, 1))
     for share in shares / shares.sum():
         samples = max(64, int(share * settings["steps"] / count))
-        rows = min(_ROWS, samples // 16) if from_starts else samples
-        rows = min(rows, _MAX_STORED_STEPS // count)
-        explored = _explore(sampler, windows, rows, from_starts, rng)
-        typical = sampler.follow(policy, rows, new_seed(rng)) if from_starts else explored
+        episodes = min(_BATCH, samples // 16) if from_starts else samples
+        episodes = min(episodes, _MAX_STORED_STEPS // count)
+        explored = _explore(sampler, windows, episodes, from_starts, rng)
+        typical = (
+            sampler.follow(policy.inductions, episodes, new_seed(rng)) if from_starts else explored
+        )
         stages: list[_Stage] = []
         for turbine in reversed(range(count)):
             visited = typical.speed[turbine]
@@ -91,10 +93,10 @@ def learn(sampler: Sampler, settings: Settings, seed: int, tracker: Tracker) -> 
             region = _region(seen, windows[turbine], 0.1 if from_starts else 0.0)
             batches: Iterable[Transitions] = [explored.at(turbine)]
             if from_starts:
-                batches = _sample(sampler, turbine, region, visited, samples - 2 * rows, rng)
+                batches = _sample(sampler, turbine, region, visited, samples - 2 * episodes, rng)
             stages.insert(0, _fit(region, batches, stages[0] if stages else None, settings))
             tracker.report(sampler.steps)
-        policy = TablePolicy(
+        policy = TableActor(
             np.array([stage.region.slowest for stage in stages]),
             np.array([stage.region.fastest for stage in stages]),
             np.array([stage.inductions for stage in stages]),
@@ -104,17 +106,17 @@ def learn(sampler: Sampler, settings: Settings, seed: int, tracker: Tracker) -> 
 
 
 def _explore(
-    sampler: Sampler, windows: Floats, rows: int, to_extremes: bool, rng: np.random.Generator
+    sampler: RowSampler, windows: Floats, episodes: int, to_extremes: bool, rng: np.random.Generator
 ) -> Transitions:
-    """Whole episodes. A row that keeps to one side of every window shows how far speeds range."""
-    side = rng.random(rows)
+    """Whole episodes. One that keeps to one side of every window shows how far speeds range."""
+    side = rng.random(episodes)
 
     def inductions(turbine: int, _: Floats) -> Floats:
         least, most = windows[turbine]
-        drawn: Floats = least + (most - least) * (side if to_extremes else rng.random(rows))
+        drawn: Floats = least + (most - least) * (side if to_extremes else rng.random(episodes))
         return drawn
 
-    return sampler.episodes(inductions, rows, new_seed(rng))
+    return sampler.episodes(inductions, episodes, new_seed(rng))
 
 
 def _region(speeds: Floats, window: Floats, margin: float) -> _Region:
@@ -128,14 +130,14 @@ def _window(stage: _Stage, half_width: float) -> tuple[float, float]:
 
 
 def _sample(
-    sampler: Sampler,
+    sampler: RowSampler,
     turbine: int,
     region: _Region,
     visited: Floats,
     samples: int,
     rng: np.random.Generator,
 ) -> Iterator[Transitions]:
-    batches = -(-samples // _ROWS)
+    batches = -(-samples // _BATCH)
     for _ in range(batches):
         speed = rng.uniform(region.slowest, region.fastest, samples // batches)
         revisited = int(_SHARE_ON_POLICY * len(speed))
@@ -180,3 +182,24 @@ def _fit(
     candidates = np.linspace(region.least, region.most, _CANDIDATES)
     scaled_q = by_speed(speeds).T @ coefficients @ by_induction(candidates)
     return _Stage(region, candidates[scaled_q.argmax(axis=1)], scaled_q.max(axis=1))
+
+
+LEARNER = Learner(
+    "fitted-q",
+    _learn,
+    defaults={
+        "steps": 100_000_000,
+        "sweeps": 5,
+        "speed_degree": 5,
+        "induction_degree": 3,
+        "window": 0.12,
+        "subarray_starts": True,
+    },
+    ranges={
+        "sweeps": (1, 100),
+        "speed_degree": (0, 12),
+        "induction_degree": (2, 8),
+        "window": (0.01, 0.5),
+    },
+    farm_type=RowFarm,  # type: ignore[type-abstract]
+)

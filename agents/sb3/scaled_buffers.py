@@ -15,16 +15,18 @@ from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
 _SLOWEST = 0.15  # keeps the scale from vanishing in still air
 
 
-def _scale(observations: NDArray[Any]) -> NDArray[np.float64]:
+def _scale(observations: NDArray[np.floating]) -> NDArray[np.float64]:
     return observations[..., 0].astype(np.float64) ** 3 + _SLOWEST**3
 
 
 class ScaledRolloutBuffer(RolloutBuffer):
     """`latest_observations` must be kept up to date: the last step's ratio needs them."""
 
-    latest_observations: NDArray[Any]
+    latest_observations: NDArray[np.floating]
 
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: NDArray[Any]) -> None:
+    def compute_returns_and_advantage(
+        self, last_values: torch.Tensor, dones: NDArray[np.floating]
+    ) -> None:
         scale = _scale(np.concatenate([self.observations, self.latest_observations[None]]))
         ended = np.concatenate([self.episode_starts[1:], dones[None]])
         flags = 1.0 - (1.0 - ended) * scale[1:] / scale[:-1]
@@ -36,11 +38,11 @@ class ScaledRolloutBuffer(RolloutBuffer):
 class ScaledReplayBuffer(ReplayBuffer):
     def add(
         self,
-        obs: NDArray[Any],
-        next_obs: NDArray[Any],
-        action: NDArray[Any],
-        reward: NDArray[Any],
-        done: NDArray[Any],
+        obs: NDArray[np.floating],
+        next_obs: NDArray[np.floating],
+        action: NDArray[np.floating],
+        reward: NDArray[np.floating],
+        done: NDArray[np.floating],
         infos: list[dict[str, Any]],
     ) -> None:
         scale = _scale(obs)

@@ -2,11 +2,8 @@
 
 import io
 import math
-import random
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,90 +14,85 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.noise import VectorizedActionNoise
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from agents.policies import NetworkPolicy
-from agents.sampling import Sampler
+from agents.actors import NetworkActor
+from agents.kinds import aids_for
+from agents.sampling import mean_return
 from agents.sb3.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
-from agents.sb3.vec_env import CascadeVecEnv
+from agents.sb3.vec_env import FarmVecEnv
 from agents.sb3_parts import DecayingRate, TurbineFeatures
-from agents.settings import Settings
-from agents.tracking import Tracker
-from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from agents.task import Settings, Task, Tracker
 from wind_gym.farms.base import Farm
+from wind_gym.support.arrays import Floats
+from wind_gym.support.global_generators import borrowed_generators
 
 _PILOT_EPISODES = 8
-_GLOBAL_STATE = threading.Lock()
 _TRAINING_ONLY = ("action_noise", "replay_buffer_class", "rollout_buffer_class")
 
 
-def learn(
-    name: str,
-    farm: Farm,
-    sampler: Sampler,
-    settings: Settings,
-    seed: int,
-    tracker: Tracker,
-    tensorboard: Path | None,
-) -> bytes:
+def learn(task: Task) -> bytes:
     """Train, and return the model as a Stable-Baselines3 zip."""
-    with _own_globals():
+    name, farm, settings, seed = task.learner, task.farm, task.settings, task.seed
+    tracker, tensorboard, pilot_steps = task.tracker, task.tensorboard, 0
+    with _own_globals(seed):
         if "reward_scale" in settings:
-            settings = settings | {"reward_scale": settings["reward_scale"] / _size(sampler, seed)}
+            settings = settings | {"reward_scale": settings["reward_scale"] / _size(farm, seed)}
+            pilot_steps = _PILOT_EPISODES * farm.n_turbines
         model = _model(name, farm, settings, seed, logged=tensorboard is not None)
         formats = [] if tensorboard is None else [TensorBoardOutputFormat(str(tensorboard))]
         # The default logger would leave an empty folder in the temporary directory.
         model.set_logger(Logger(None, list(formats)))
         tracker.start_clock()
         log_interval = 1 if isinstance(model, PPO) else 1000
-        callbacks: list[BaseCallback] = [_Checkpoints(tracker, sampler.steps)]
+        callbacks: list[BaseCallback] = [_Checkpoints(tracker, pilot_steps)]
         if name == "ppo":
             callbacks.append(_NarrowingExploration(settings))
         model.learn(settings["steps"], callbacks, log_interval=log_interval)
-        tracker.record(sampler.steps + model.num_timesteps, _actor(model))
+        tracker.record(pilot_steps + model.num_timesteps, _actor(model))
         model.logger.close()
         archive = io.BytesIO()
         model.save(archive, exclude=_TRAINING_ONLY)
         return archive.getvalue()
 
 
-def _size(sampler: Sampler, seed: int) -> float:
+def _size(farm: Farm, seed: int) -> float:
     """The return of a few mid-range episodes, if above 1: a small critic cannot reach far."""
-    run = sampler.follow(lambda _: np.array(MAX_INDUCTION / 2), _PILOT_EPISODES, seed + 2**33)
-    return max(1.0, float(run.reward.sum(axis=0).mean()))
+    pilot = mean_return(farm, lambda seen: np.zeros(len(seen)), _PILOT_EPISODES, seed + 2**33)
+    return max(1.0, pilot)
 
 
 @contextmanager
-def _own_globals() -> Iterator[None]:
+def _own_globals(seed: int) -> Iterator[None]:
     """Stable-Baselines3 seeds and draws from the global generators: borrow them, and alone.
 
     One thread is fastest for networks this small, and gives the same numbers on any core count.
     """
-    with _GLOBAL_STATE, torch.random.fork_rng(devices=[]):
-        python_state, threads = random.getstate(), torch.get_num_threads()
-        numpy_state = np.random.get_state()  # noqa: NPY002
+    with borrowed_generators(seed):
+        threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
             yield
         finally:
             torch.set_num_threads(threads)
-            random.setstate(python_state)
-            np.random.set_state(numpy_state)  # noqa: NPY002
 
 
 def _model(name: str, farm: Farm, settings: Settings, seed: int, logged: bool) -> BaseAlgorithm:
     shared: dict[str, Any] = {"gamma": 1.0, "seed": seed, "device": "cpu"}
     if name == "stock-ppo":
-        return PPO("MlpPolicy", VecMonitor(CascadeVecEnv(1, farm)), **shared)
+        return PPO("MlpPolicy", VecMonitor(FarmVecEnv(1, farm)), **shared)
 
-    # A small budget takes fewer rows, so that it still holds enough updates.
-    rows = max(1, min(settings["n_envs"], math.isqrt(settings["steps"]) // 3))
-    env: VecEnv = CascadeVecEnv(rows, farm)
+    # A small budget takes fewer environments, so that it still holds enough updates.
+    n_envs = max(1, min(settings["n_envs"], math.isqrt(settings["steps"]) // 3))
+    env: VecEnv = FarmVecEnv(n_envs, farm)
     network = {
         "net_arch": settings["net_arch"],
         "activation_fn": torch.nn.ReLU if settings["activation"] == "relu" else torch.nn.Tanh,
-        "features_extractor_class": TurbineFeatures,
-        "features_extractor_kwargs": {"n_turbines": farm.n_turbines},
     }
+    for_rows = aids_for(farm).for_rows
+    if for_rows:
+        network["features_extractor_class"] = TurbineFeatures
+        network["features_extractor_kwargs"] = {"n_turbines": farm.n_turbines}
     shared |= {
         "policy": "MlpPolicy",
         "env": _ScaledRewards(VecMonitor(env) if logged else env, settings["reward_scale"]),
@@ -109,26 +101,27 @@ def _model(name: str, farm: Farm, settings: Settings, seed: int, logged: bool) -
     }
     if name == "ppo":
         network["log_std_init"] = settings["log_std_init"]
-        rollout = rows * settings["n_steps"]
+        rollout = n_envs * settings["n_steps"]
         parts = max(1, round(settings["n_envs"] * settings["n_steps"] / settings["batch_size"]))
         while rollout % parts or rollout < 2 * parts:
             parts -= 1
         passed = ("n_steps", "n_epochs", "gae_lambda", "clip_range")
         shared |= {key: settings[key] for key in passed}
-        ppo = PPO(batch_size=rollout // parts, rollout_buffer_class=ScaledRolloutBuffer, **shared)
+        buffer = ScaledRolloutBuffer if for_rows else None
+        ppo = PPO(batch_size=rollout // parts, rollout_buffer_class=buffer, **shared)
         # A learned spread shrinks early, and a flat optimum is then lost in the noise.
         ppo.policy.log_std.requires_grad_(False)
         return ppo
 
     shared |= {key: settings[key] for key in ("batch_size", "gradient_steps", "tau")}
-    shared["replay_buffer_class"] = ScaledReplayBuffer
+    shared["replay_buffer_class"] = ScaledReplayBuffer if for_rows else None
     shared["replay_buffer_kwargs"] = {"handle_timeout_termination": False}
-    shared["buffer_size"] = max(rows, min(settings["buffer_size"], settings["steps"]))
-    shared["learning_starts"] = min(16 * rows, settings["steps"] // 4)
+    shared["buffer_size"] = max(n_envs, min(settings["buffer_size"], settings["steps"]))
+    shared["learning_starts"] = min(16 * n_envs, settings["steps"] // 4)
     if name == "sac":
         return SAC(ent_coef=settings["ent_coef"], **shared)
     model = TD3(target_policy_noise=settings["target_policy_noise"], **shared)
-    model.action_noise = _BatchNoise(rows, settings["action_noise"], seed)
+    model.action_noise = _BatchNoise(n_envs, settings["action_noise"], seed)
     return model
 
 
@@ -137,22 +130,22 @@ class _ScaledRewards(VecEnvWrapper):
         super().__init__(env)
         self._factor = np.float32(factor)
 
-    def reset(self) -> Any:
+    def reset(self) -> VecEnvObs:
         return self.venv.reset()
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         return observations, rewards * self._factor, ended, infos
 
 
 class _BatchNoise(VectorizedActionNoise):
-    """Gaussian exploration for all rows in one draw, where the base class loops over them."""
+    """Gaussian exploration for the whole batch in one draw, where the base class loops over it."""
 
-    def __init__(self, rows: int, std: float, seed: int) -> None:
-        self._shape, self._std = (rows, 1), std
+    def __init__(self, n_envs: int, std: float, seed: int) -> None:
+        self._shape, self._std = (n_envs, 1), std
         self._rng = np.random.default_rng([seed, 2])
 
-    def __call__(self) -> Any:
+    def __call__(self) -> Floats:
         return self._rng.normal(0.0, self._std, self._shape)
 
     def reset(self, indices: Iterable[int] | None = None) -> None:
@@ -191,7 +184,7 @@ class _Checkpoints(BaseCallback):
         return True
 
 
-def _actor(model: BaseAlgorithm) -> NetworkPolicy:
+def _actor(model: BaseAlgorithm) -> NetworkActor:
     policy: Any = model.policy
     if isinstance(model, PPO):
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
@@ -206,7 +199,7 @@ def _actor(model: BaseAlgorithm) -> NetworkPolicy:
     )
     if not all(np.isfinite(part).all() for layer in layers for part in layer):
         raise ValueError("Training diverged. Lower learning_rate or reward_scale.")
-    return NetworkPolicy(
+    return NetworkActor(
         layers,
         relu=policy.activation_fn is torch.nn.ReLU,
         squashed=not isinstance(model, PPO),

@@ -4,14 +4,15 @@ They use three moments of each noise, and so do not see the floor at zero speed.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.numerics.cubics import maximise_cubic
-from baselines.policies import LinearPolicy
+from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
 from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER, MAX_INDUCTION
 from wind_gym.farms.noise import Noise
@@ -80,7 +81,11 @@ def solve_linear(cascade: Cascade) -> LinearSolution:
     return LinearSolution(policy, policy.gains, efficiencies, float(efficiencies[0]))
 
 
-def penultimate_induction(cascade: Cascade, speed: ArrayLike) -> Any:
+@overload
+def penultimate_induction(cascade: Cascade, speed: float) -> float: ...
+@overload
+def penultimate_induction(cascade: Cascade, speed: Floats | Sequence[float]) -> Floats: ...
+def penultimate_induction(cascade: Cascade, speed: ArrayLike) -> Values:
     """Theorem 2: the optimal induction of turbine N − 2 at a speed, or speeds, in m/s.
 
     Unlike the paper's, this form also holds where c has a mean.

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.numerics.cubics import maximise_spline
-from baselines.numerics.quadrature import (
+from baselines.cascade.quadrature import (
     FINE_NODES,
     Rule,
     condense,
@@ -22,9 +21,10 @@ from baselines.numerics.quadrature import (
     noise_rule,
     ratio_nodes,
 )
+from baselines.numerics.cubics import maximise_spline
 from baselines.numerics.refinement import Levels
 from baselines.numerics.speed_grid import SpeedCurve, SpeedGrid
-from baselines.policies import TablePolicy
+from baselines.row.policies import GridPolicy
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Noise
@@ -98,7 +98,7 @@ class GridValues:
         for turbine in reversed(range(cascade.n_turbines)):
             table[turbine], self._values[turbine] = self._bellman_step(turbine)
         table[:, 0] = table[:, 1]  # in still air all inductions tie
-        self.policy = TablePolicy(cascade, self._grid, table)
+        self.policy = GridPolicy(cascade, self._grid, table)
 
     @staticmethod
     def work(cascade: Cascade, levels: Levels) -> float:

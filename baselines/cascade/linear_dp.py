@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from baselines.cascade.quadrature import floored_moment, noise_rule
 from baselines.numerics.cubics import maximise_spline
-from baselines.numerics.quadrature import floored_moment, noise_rule
 from baselines.numerics.refinement import Levels
-from baselines.policies import LinearPolicy
+from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Noise

@@ -6,17 +6,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from baselines.cascade import quadrature
 from baselines.cascade.grid_dp import GridValues
 from baselines.cascade.linear_dp import LinearValues
-from baselines.numerics import quadrature
-from baselines.numerics.quadrature import Bins, Rule
+from baselines.cascade.quadrature import Bins, Rule
 from baselines.numerics.refinement import Levels, Refinement, refine
-from baselines.profile import Profile
+from baselines.row.results import Profile
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Noise
-from wind_gym.support.arrays import Floats, Ints, Values
+from wind_gym.support.arrays import Bools, Floats, Ints, Values
 
+# Is given a turbine and speeds. NaN stands for no answer.
 Inductions: TypeAlias = Callable[[int, Floats], Floats]
 
 _CHEAP_WORK, _MAX_WORK = 1e6, 2.5e8
@@ -45,15 +46,27 @@ class Sizes(NamedTuple):
 
 def distributions(
     cascade: Cascade, policy: Inductions, sizes: Sizes
-) -> Iterator[tuple[Rule, Floats]]:
-    """At each turbine, a rule for the speed and the induction at its nodes."""
+) -> Iterator[tuple[Rule, Floats, Bools]]:
+    """By turbine: a rule for the speed, the induction at its nodes, and which had no answer."""
     speeds = quadrature.inflow_rule(cascade, min(sizes.points, _MAX_NODES))
     for turbine in range(cascade.n_turbines):
         speeds = _condensed(speeds, policy, turbine, sizes)
-        inductions = policy(turbine, speeds.points)
-        yield speeds, inductions
+        asked = policy(turbine, speeds.points)
+        inductions = _filled_in(speeds.points, asked)
+        yield speeds, inductions, np.isnan(asked)
         if turbine + 1 < cascade.n_turbines:
             speeds = _next_speeds(speeds, inductions, cascade.noises(turbine), sizes)
+
+
+def _filled_in(speeds: Floats, inductions: Floats) -> Floats:
+    """Speeds that have no answer take those of their neighbours."""
+    known = np.flatnonzero(~np.isnan(inductions))
+    if len(known) in (0, len(speeds)):
+        return np.nan_to_num(inductions)
+    known = known[np.argsort(speeds[known])]
+    return np.where(
+        np.isnan(inductions), np.interp(speeds, speeds[known], inductions[known]), inductions
+    )
 
 
 def _next_speeds(
@@ -98,7 +111,8 @@ def _condensed(speeds: Rule, policy: Inductions, turbine: int, sizes: Sizes) -> 
     bins = Bins(speeds, count)
     position = bins.position(speeds.points)
     labels = position.astype(np.int64)
-    _split_at_jumps(labels, position, policy(turbine, actuator_disk.floored(bins.edges())))
+    edges = actuator_disk.floored(bins.edges())
+    _split_at_jumps(labels, position, _filled_in(edges, policy(turbine, edges)))
     labels = np.where(speeds.points > 0.0, labels + 1, 0)  # still air keeps a node of its own
     points, weights = quadrature.two_nodes_a_bin(speeds, labels)
     # Far tails would widen the bins at every turbine; they matter only if they carry power.
@@ -125,14 +139,17 @@ def _split_at_jumps(labels: Ints, position: Floats, at_edges: Floats) -> None:
 
 def profile_at(
     cascade: Cascade, policy: Inductions, values: LinearValues | GridValues, sizes: Sizes
-) -> Profile:
-    rows = []
-    for turbine, (rule, inductions) in enumerate(distributions(cascade, policy, sizes)):
+) -> tuple[Profile, float]:
+    """The profile, and the most regret that can hide at the speeds that had no answer."""
+    means = []
+    for turbine, (rule, inductions, unanswered) in enumerate(distributions(cascade, policy, sizes)):
         speeds = rule.points
         power, value = actuator_disk.stage_power(speeds, inductions), values.value(turbine, speeds)
-        rows.append([rule.mean(each) for each in (speeds, speeds**3, inductions, power, value)])
-    speed, cubed, induction, power, value = np.array(rows).T
-    return Profile(speed, cubed, induction, power, value, value - power - np.append(value[1:], 0.0))
+        columns = (speeds, speeds**3, inductions, power, value, value * unanswered)
+        means.append([rule.mean(each) for each in columns])
+    speed, cubed, induction, power, value, at_stake = np.array(means).T
+    loss = value - power - np.append(value[1:], 0.0)
+    return Profile(speed, cubed, induction, power, value, loss), float(at_stake.sum() / value[0])
 
 
 def regret_tolerance(regret: float) -> float:
@@ -141,12 +158,12 @@ def regret_tolerance(regret: float) -> float:
 
 def propagate(
     cascade: Cascade, policy: Inductions, values: LinearValues | GridValues
-) -> tuple[Profile, float]:
-    """The policy's profile and the error of its regret."""
+) -> tuple[Profile, float, float]:
+    """The policy's profile, the error of its regret, and what speeds with no answer may add."""
 
-    def compute(levels: Levels) -> tuple[Profile, Floats]:
-        profile = profile_at(cascade, policy, values, Sizes.at(levels))
-        return profile, profile.loss / profile.optimal_value[0]
+    def compute(levels: Levels) -> tuple[tuple[Profile, float], Floats]:
+        profile, unanswered = profile_at(cascade, policy, values, Sizes.at(levels))
+        return (profile, unanswered), profile.loss / profile.optimal_value[0]
 
     def distance(one: Floats, other: Floats) -> float:
         # The norm keeps turbines' errors from hiding by cancelling in the sum.
@@ -162,4 +179,6 @@ def propagate(
         points = Sizes.at(levels).points
         return points <= _MAX_POINTS and cascade.n_turbines * points <= _MAX_WORK
 
-    return refine(Refinement(1, 2.5, compute, distance, tolerance, affordable))
+    task = Refinement(1, 2.5, compute, distance, tolerance, affordable)
+    (profile, unanswered), error = refine(task)
+    return profile, error, unanswered

@@ -10,12 +10,12 @@ from baselines import (
     evaluate,
     from_raw_moments,
     penultimate_induction,
-    solution,
     solve,
     solve_linear,
 )
+from baselines.cascade import optimum
 from baselines.cascade.grid_dp import GridValues
-from baselines.policies import LinearPolicy
+from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade, load_scenario
 
 
@@ -100,8 +100,8 @@ def test_no_noise_gives_the_known_formula(n):
 
 def test_closed_form_and_grid_agree_on_every_subarray():
     cascade = Cascade(a={"mean": 0.98, "std": 0.04, "skew": 0.5}, b={"std": 0.3, "skew": 0.8})
-    theorem, grid = solve_linear(cascade), solution.solve_by(cascade, GridValues)
-    by_grid = [4 * grid._values.value(k, np.array([5.0]))[0] / 125 for k in range(10)]
+    theorem, grid = solve_linear(cascade), optimum.solve_by(cascade, GridValues)
+    by_grid = [4 * grid.values.value(k, np.array([5.0]))[0] / 125 for k in range(10)]
     assert by_grid == pytest.approx(theorem.subarray_efficiency, abs=1e-7)
 
 
@@ -135,7 +135,7 @@ def test_a_long_row_with_additive_noise_is_solved_to_its_promise():
 
 
 def test_an_unmet_accuracy_is_announced(monkeypatch):
-    monkeypatch.setattr(solution, "_MAX_WORK", 0)
+    monkeypatch.setattr(optimum, "_MAX_WORK", 0)
     cascade = Cascade(n_turbines=12, a={"std": 0.16}, b={"mean": -1, "std": 1.5}, c=0.48)
     with pytest.warns(AccuracyWarning, match="only known to within"):
         assert solve(cascade).error > 1e-6

@@ -140,7 +140,7 @@ def test_stepping_outside_an_episode_is_refused():
 
 def test_make_vec_env_steps_without_drawing(monkeypatch):
     drawn = []
-    monkeypatch.setattr("wind_gym.rendering.line.as_image", drawn.append)
+    monkeypatch.setattr("wind_gym.rendering.row.as_image", drawn.append)
     envs = make_vec_env("WindCascade-v0", n_envs=2, seed=0)
     envs.reset()
     envs.step(np.zeros((2, 1)))

@@ -1,15 +1,16 @@
-import copy
 import csv
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from wind_gym import load_scenario
 from wind_lab import compare
+from wind_lab.report.files import panels
 from wind_lab.report.finding import finding
-from wind_lab.report.plots import Plots
-from wind_lab.report.styles import assign_styles
+from wind_lab.study.stored import study_from
+from wind_lab.styles import assign_styles
 
 NAMES = ["<b>x</b>", "=1+1", "_a_$b$", r"$\bad{$ | & 100%"]
 
@@ -27,15 +28,19 @@ def study(tmp_path_factory):
 
 
 def with_agents(study, *agents):
-    scenario = copy.deepcopy(study[1]["scenarios"][0])
-    baselines = [policy for policy in scenario["policies"] if policy["kind"] == "baseline"]
-    template = next(policy for policy in scenario["policies"] if policy["name"] == "spsa")
-    next(policy for policy in baselines if policy["name"] == "greedy")["watts"] = 2e6
-    scenario["policies"] = baselines + [
-        template | {"name": name, "regret": regret, "interval": interval, "watts": 2.1e6}
+    scenario = study_from(study[1]).scenarios[0]
+    template = next(policy for policy in scenario.others if policy.name == "spsa")
+    greedy = replace(scenario.greedy, score=replace(scenario.greedy.score, watts=2e6))
+    made = [
+        replace(
+            template,
+            name=name,
+            interval=interval,
+            score=replace(template.score, regret=regret, watts=2.1e6),
+        )
         for name, regret, interval in agents
     ]
-    return finding(scenario)
+    return finding(replace(scenario, others=(greedy, *made)))
 
 
 def test_the_finding_names_a_winner_only_where_intervals_are_apart(study):
@@ -45,8 +50,8 @@ def test_the_finding_names_a_winner_only_where_intervals_are_apart(study):
     assert overlapping.startswith("p and q cannot be told apart")
     assert "cannot be ranked" in with_agents(study, ("p", 2e-3, None), ("q", 5e-3, None))
     assert with_agents(study).startswith("No agent")
-    scenario = study[1]["scenarios"][1]
-    alone = scenario | {"policies": scenario["policies"][:6]}
+    scenario = study_from(study[1]).scenarios[1]
+    alone = replace(scenario, others=scenario.others[:5])
     assert finding(alone).endswith("The optimum makes the same power as greedy.")
 
 
@@ -61,10 +66,10 @@ def test_names_stay_text_in_the_tables(study):
 
 
 def test_each_policy_keeps_its_name_and_colour_in_every_plot(study):
-    scenario = study[1]["scenarios"][0]
-    styles = assign_styles(policy["name"] for policy in scenario["policies"])
+    scenario = study_from(study[1]).scenarios[0]
+    styles = assign_styles(policy.name for policy in scenario.policies)
     colours = {}
-    for panel in Plots(scenario, styles).panels():
+    for panel in panels(scenario, styles):
         for legend in panel.figure.legends:
             for text, line in zip(legend.get_texts(), legend.get_lines(), strict=True):
                 assert not text.get_parse_math()

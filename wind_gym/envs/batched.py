@@ -1,6 +1,6 @@
-"""The natively batched environments."""
+"""Many episodes stepped as arrays, on any kind of farm."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -8,84 +8,102 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
-from wind_gym.envs import arguments
-from wind_gym.farms.actuator_disk import observe, stage_power, to_induction
-from wind_gym.farms.base import Farm
-from wind_gym.farms.wake import WakeFarm
-from wind_gym.rendering.recording import Recorder
-from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
+from wind_gym.envs.base import FarmType, HasFarm, reset_options
+from wind_gym.farms.base import Info, Options
+from wind_gym.rendering.recorder import METADATA, Frame, Recorder
+from wind_gym.scenarios import Scenario
 from wind_gym.support import checks
-from wind_gym.support.arrays import Bools, Floats, Ints, Observations
+from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
 
-_Step = tuple[Observations, Floats, Bools, Bools, dict[str, Any]]
+_Transitions = tuple[Observations, Floats, Bools, Bools, Info]
 
 
-class WindCascadeVectorEnv(VectorEnv[Observations, Any, Any]):
-    """`num_envs` rows of `WindCascade-v0`, stepped as arrays.
+class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
+    """What `gym.make_vec` returns for each of wind-gym's ids.
 
-    It takes the single environment's arguments, and `autoreset_mode`: next-step (the default),
-    same-step or disabled. An automatic reset starts a whole row.
+    It takes the single environment's arguments, `max_episode_steps`, and `autoreset_mode`:
+    next-step (the default), same-step or disabled. An automatic reset takes no options.
 
-    `reset` takes the options `turbine` and `speed`, each one value or one a row, and
-    `reset_mask`, which leaves the other rows as they are. All rows draw from one random stream.
+    `reset` takes the single environment's options, each one value or one an environment, and
+    `reset_mask`, which leaves the others as they are. All draw from one random stream, except
+    that those whose seed is None in a list of seeds keep to the stream that they had.
     """
 
-    metadata = {**arguments.METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    _wake = False
+    metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Scenario = DEFAULT_SCENARIO,
+        scenario: Scenario | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **overrides: Any,
+        max_episode_steps: int | None = None,
+        **overrides: object,
     ) -> None:
-        self.num_envs = rows = checks.integer("num_envs", num_envs, 1, checks.MAX_ROWS)
-        self._farm = arguments.environment_farm(scenario, overrides, self._wake)
+        self.num_envs = size = checks.integer("num_envs", num_envs, 1, checks.MAX_ENVS)
+        self._choose_farm(scenario, overrides)
         self._mode = _autoreset_mode(autoreset_mode)
-        self._recorder = None if render_mode is None else Recorder(self._farm, render_mode, rows)
+        self._time_limit = None
+        if max_episode_steps not in (None, -1):  # −1 is how `gym.make` says "no limit"
+            self._time_limit = checks.integer("max_episode_steps", max_episode_steps, 1, 2**62)
+        self._batch = self._farm.batch(size)
+        self._recorder = None if render_mode is None else Recorder(self._farm, render_mode, size)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.render_mode = render_mode
-        self.single_observation_space = arguments.observation_space()
-        self.single_action_space = arguments.action_space()
-        self.observation_space = batch_space(self.single_observation_space, rows)
-        self.action_space = batch_space(self.single_action_space, rows)
-        self._flow = self._farm._flow(rows)
-        # One int while all rows are at the same turbine, which spares most per-row bookkeeping.
-        self._turbine: int | Ints = 0
-        self._speed = np.zeros(rows)
+        self.single_observation_space = self._farm.observation_space()
+        self.single_action_space = self._farm.action_space()
+        self.observation_space = batch_space(self.single_observation_space, size)
+        self.action_space = batch_space(self.single_action_space, size)
+        # One int while all slots are at the same step, which spares most bookkeeping by slot.
+        self._step: int | Ints = 0
+        self._first_step: int | Ints = 0
         self._ended: Bools | None = None
-        self._all_rows = np.ones(rows, np.bool_)
+        self._unseeded: tuple[Bools, np.random.Generator] | None = None
+        self._all_slots = np.ones(size, np.bool_)
         self._begun = False
 
-    @property
-    def cascade(self) -> Any:
-        """The immutable `Cascade` (or `WakeFarm`) that is simulated."""
-        return self._farm
-
     def reset(
-        self, *, seed: int | list[int] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        given = arguments.reset_options(options, ("turbine", "speed", "reset_mask"))
-        rows = self._reset_mask(given.get("reset_mask"))
-        turbine, speed = self._starts(given)
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observations, Info]:
+        given = reset_options(options, (*self._farm.RESET_OPTIONS, "reset_mask"))
+        slots = self._reset_mask(given.get("reset_mask"))
+        start = self._batch.checked(given) if given.keys() - {"reset_mask"} else {}
         if seed is not None:
-            super().reset(seed=self._one_seed(seed))
-        self._restart(rows, turbine, speed)
+            self._seed(seed)
+        self._restart(slots, start)
         self._begun = True
-        return self._observe(), {}
+        info = self._batch.upcoming(self._step)
+        marked = self._all_slots if slots is None else slots
+        return self._batch.observe(self._step), _with_masks(info, marked)
 
-    def _one_seed(self, seed: Any) -> int:
-        if np.ndim(seed) == 0:
-            return checks.integer("seed", seed, 0, 2**128)
-        if len(seed) != self.num_envs:
-            raise ValueError(f"Give one seed or {self.num_envs} of them, got {len(seed)}.")
-        entropy = [checks.integer("seed", each, 0, 2**128) for each in seed]
-        return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+    def _seed(self, seed: int | Sequence[int | None]) -> None:
+        if not isinstance(seed, Sequence) and np.ndim(seed) == 0:
+            super().reset(seed=checks.integer("seed", seed, 0, 2**128))
+            self._unseeded = None
+            return
+        seeds = list(seed)  # type: ignore[arg-type]
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"Give one seed or {self.num_envs} of them, got {len(seeds)}.")
+        entropy = [checks.integer("seed", each, 0, 2**128) for each in seeds if each is not None]
+        if not entropy:
+            return
+        kept = np.array([each is None for each in seeds])
+        stream = self.np_random if self._unseeded is None else self._unseeded[1]
+        self._unseeded = (kept, stream) if kept.any() else None
+        super().reset(seed=int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]))
 
-    def _reset_mask(self, given: Any) -> Bools | None:
+    def _draw(self, sample: Callable[[np.random.Generator], Values]) -> Values:
+        if self._unseeded is None:
+            return sample(self.np_random)
+        slots, stream = self._unseeded
+        return np.where(slots, sample(stream), sample(self.np_random))
+
+    def _reset_mask(self, given: ArrayLike | None) -> Bools | None:
         if given is None:
             return None
         mask = np.asarray(given)
@@ -95,144 +113,98 @@ class WindCascadeVectorEnv(VectorEnv[Observations, Any, Any]):
                 f"got {mask.dtype} of shape {mask.shape}."
             )
         if not (self._begun or mask.all()):
-            raise ResetNeeded("Reset all rows once before you reset some with reset_mask.")
+            raise ResetNeeded("Reset the whole batch once before you reset part with reset_mask.")
         return mask
 
-    def _starts(self, given: Mapping[str, Any]) -> tuple[int | Ints, Floats | None]:
-        turbine = self._per_row("turbine", given.get("turbine", 0), self._farm.n_turbines - 1)
-        whole = turbine.astype(np.int64)
-        if (whole != turbine).any():
-            raise ValueError(f"turbine must be whole, got {turbine[whole != turbine].flat[0]}.")
-        fastest = arguments.MAX_RELATIVE_START_SPEED * self._farm.wind_speed
-        speed = self._per_row("speed", given["speed"], fastest) if "speed" in given else None
-        return whole if whole.ndim else int(whole), speed
-
-    def _per_row(self, name: str, given: Any, highest: float) -> Floats:
-        values = checks.number_array(name, given, 0.0, highest)
-        if values.shape not in ((), (self.num_envs,)):
-            raise ValueError(
-                f"{name} must be one value or {self.num_envs}, one a row, got shape {values.shape}."
-            )
-        return values
-
-    def _restart(
-        self, rows: Bools | None, turbine: int | Ints = 0, speed: Floats | None = None
-    ) -> None:
-        inflow = self._flow.draw_inflow(self.np_random, self.num_envs)
-        fresh = inflow if speed is None else speed
-        where: Bools | slice
-        if rows is None or rows.all():
-            where = slice(None)
-            self._turbine, self._speed = turbine, np.full(self.num_envs, fresh)
-            self._ended = None
+    def _restart(self, slots: Bools | None, start: Options) -> None:
+        if slots is None or slots.all():
+            slots, self._ended = None, None
+            self._step = self._first_step = self._batch.begin(self._draw, None, start)
         else:
-            where = rows
-            self._turbine = np.where(rows, turbine, self._turbine)
-            self._speed = np.where(rows, fresh, self._speed)
-            ended = self._turbine == self._farm.n_turbines
-            self._ended = ended if ended.any() else None
-        self._flow.begin(where, self._speed)
+            first = self._batch.begin(self._draw, slots, start)
+            self._step = np.where(slots, first, self._step)
+            self._first_step = np.where(slots, first, self._first_step)
+            if self._ended is not None:
+                waiting = self._ended & ~slots
+                self._ended = waiting if waiting.any() else None
         if self._recorder is not None:
-            self._recorder.begin(where, self._turbine, self._speed)
+            where = slice(None) if slots is None else slots
+            upcoming = self._batch.upcoming(self._step)
+            self._recorder.begin(where, self._step, upcoming, self._batch.conditions())
 
-    def step(self, actions: Any) -> _Step:
+    def step(self, actions: ArrayLike) -> _Transitions:
         waiting = self._ended
         if not self._begun:
             raise ResetNeeded("No episode has begun. Call reset() first.")
         if waiting is not None and self._mode is not AutoresetMode.NEXT_STEP:
             raise ResetNeeded(
-                f"Row {waiting.argmax()} has ended and autoreset is disabled. "
-                "Call reset(options={'reset_mask': terminated}) first."
+                f"Row {waiting.argmax()} of the batch has ended and autoreset is disabled. "
+                "Call reset(options={'reset_mask': terminated | truncated}) first."
             )
-        flat = arguments.checked_actions(actions, self.num_envs)
-        induction = to_induction(flat.astype(np.float64))
-        induction.clip(0.0, self._farm.max_induction, out=induction)
+        flat = checks.actions(actions, self.num_envs)
         if waiting is not None:
-            return self._step_and_restart(induction, waiting)
+            return self._step_and_restart(flat, waiting)
 
-        reward, terminated, values = self._advance(induction)
-        info = _with_masks(values, self._all_rows)
-        if self._ended is not None and self._mode is AutoresetMode.SAME_STEP:
-            final = {"final_obs": self._observe(), "final_info": _with_masks(values, terminated)}
-            info = _with_masks(values, ~terminated) | _with_masks(final, terminated)
-            self._restart(terminated)
-        return self._observe(), reward, terminated, np.zeros(self.num_envs, np.bool_), info
-
-    def _step_and_restart(self, induction: Floats, waiting: Bools) -> _Step:
-        """Next-step autoreset: the waiting rows ignore their actions and start again."""
-        rows = self.num_envs
-        if waiting.all():
-            reward, terminated = np.zeros(rows), np.zeros(rows, np.bool_)
-            values = _info(np.zeros(rows, np.int64), *np.zeros((3, rows)))
+        reward, terminated, truncated, values = self._advance(flat, None)
+        ended = self._ended
+        if ended is not None and self._mode is AutoresetMode.SAME_STEP:
+            last = self._batch.observe(self._step)
+            final = {"final_obs": last, "final_info": _with_masks(values, ended)}
+            info = _with_masks(values, ~ended) | _with_masks(final, ended)
+            self._restart(ended, {})
         else:
-            self._turbine = np.where(waiting, 0, self._turbine)
-            self._speed = np.where(waiting, 0.0, self._speed)
-            reward, terminated, values = self._advance(np.where(waiting, 0.0, induction))
+            info = _with_masks(values, self._all_slots)
+        return self._batch.observe(self._step), reward, terminated, truncated, info
+
+    def _step_and_restart(self, actions: ArrayLike, waiting: Bools) -> _Transitions:
+        """Next-step autoreset: the waiting slots ignore their actions and start again."""
+        size = self.num_envs
+        if waiting.all():
+            reward, (terminated, truncated) = np.zeros(size), np.zeros((2, size), np.bool_)
+            values: Info = {"turbine": np.zeros(size, np.int64)}
+            values |= {key: np.zeros(size) for key in ("speed", self._farm.CONTROL, "power_watts")}
+        else:
+            self._step = np.where(waiting, 0, self._step)
+            reward, terminated, truncated, values = self._advance(actions, waiting)
             terminated &= ~waiting
-        self._restart(waiting)
+            truncated &= ~waiting
+        self._restart(waiting, {})
         info = _with_masks(values, ~waiting)
-        return self._observe(), reward, terminated, np.zeros(rows, np.bool_), info
+        return self._batch.observe(self._step), reward, terminated, truncated, info
 
-    def _advance(self, induction: Floats) -> tuple[Floats, Bools, dict[str, Any]]:
-        farm, turbine, speed = self._farm, self._turbine, self._speed
-        self._speed = self._flow.advance(self.np_random, turbine, speed, induction)
-        self._turbine = turbine + 1
-        power = stage_power(speed, induction)
-        watts = power * farm.watts_per_power
-        values = _info(_filled(self.num_envs, turbine, np.int64), speed, induction, watts)
+    def _advance(self, actions: ArrayLike, idle: Bools | None) -> tuple[Floats, Bools, Bools, Info]:
+        step, size = self._step, self.num_envs
+        reward, values = self._batch.advance(self._draw, step, np.array(actions, np.float64), idle)
+        self._step = step + 1
         if self._recorder is not None:
-            self._recorder.record(values, self._speed)
-        terminated = _filled(self.num_envs, self._turbine == farm.n_turbines, np.bool_)
-        self._ended = terminated.copy() if np.count_nonzero(terminated) else None
-        power *= farm.wind_speed**-3
-        return power, terminated, values
+            self._recorder.record(step, values, self._batch.upcoming(self._step))
+        ended = terminated = filled(size, self._step == self._farm.n_turbines, np.bool_)
+        if self._time_limit is None:
+            truncated = np.zeros(size, np.bool_)
+        else:
+            truncated = filled(size, self._step - self._first_step >= self._time_limit, np.bool_)
+            ended = terminated | truncated
+        self._ended = ended.copy() if np.count_nonzero(ended) else None
+        return reward, terminated, truncated, values
 
-    def _observe(self) -> Observations:
-        return observe(self._turbine, self._speed, self._farm.n_turbines, self._farm.wind_speed)
-
-    def render(self) -> Any:
-        """A frame for each row. `human` shows the first row."""
+    def render(self) -> tuple[Frame, ...] | None:  # type: ignore[override]
+        """A frame for each environment. `human` shows the first."""
         if self._recorder is None:
             gym.logger.warn("There is nothing to render: pass render_mode to gym.make_vec.")
             return None
         if self.render_mode == "human":
-            return self._recorder.frame(0)
-        return tuple(self._recorder.frame(row) for row in range(self.num_envs))
+            self._recorder.frame(0)
+            return None
+        return tuple(self._recorder.frame(slot) for slot in range(self.num_envs))
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         if self._recorder is not None:
             self._recorder.close()
 
 
-class WindCascadeWakeVectorEnv(WindCascadeVectorEnv):
-    """`num_envs` rows of `WindCascadeWake-v0`, with one PyWake call a step."""
-
-    _wake = True
-
-    def __init__(self, num_envs: int = 1, scenario: Scenario = "jensen", **arguments: Any) -> None:
-        super().__init__(num_envs, scenario, **arguments)
-
-
-def batched_environment(farm: Farm, rows: int, **arguments: Any) -> WindCascadeVectorEnv:
-    """The batched environment of either kind of farm."""
-    kind = WindCascadeWakeVectorEnv if isinstance(farm, WakeFarm) else WindCascadeVectorEnv
-    return kind(rows, farm, **arguments)
-
-
-def _filled(rows: int, values: Any, kind: type) -> Any:
-    """`np.full`, without its microsecond of argument handling."""
-    array: Any = np.empty(rows, kind)
-    array[:] = values
-    return array
-
-
-def _info(turbine: Ints, speed: Floats, induction: Floats, watts: Floats) -> dict[str, Any]:
-    return {"turbine": turbine, "speed": speed, "induction": induction, "power_watts": watts}
-
-
-def _with_masks(values: dict[str, Any], rows: Bools) -> dict[str, Any]:
-    """Gymnasium's layout for vector infos: `_key` marks the rows that have `key`."""
-    return values | {f"_{key}": rows.copy() for key in values}
+def _with_masks(values: Info, slots: Bools) -> Info:
+    """Gymnasium's layout for vector infos: `_key` marks the slots that have `key`."""
+    return values | {f"_{key}": slots.copy() for key in values}
 
 
 def _autoreset_mode(given: object) -> AutoresetMode:

@@ -1,14 +1,13 @@
-"""The actuator-disk cascade, and how agents see it.
+"""The physics of the actuator-disk cascade.
 
 Each function takes floats or arrays, so one copy serves both environments and the solvers.
 """
 
-from typing import Any, TypeVar
+from typing import TypeVar, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wind_gym.support.arrays import Floats, Ints, Observations, Values
+from wind_gym.support.arrays import Floats, Values
 
 _Same = TypeVar("_Same", float, Floats)
 
@@ -18,7 +17,13 @@ GREEDY_INDUCTION = 1 / 3
 EFFICIENCY_PER_POWER = 4.0
 
 
-def stage_power(speed: Values, induction: Values) -> Any:
+@overload
+def stage_power(speed: float, induction: float) -> float: ...
+@overload
+def stage_power(speed: Floats, induction: Values) -> Floats: ...
+@overload
+def stage_power(speed: Values, induction: Floats) -> Floats: ...
+def stage_power(speed: Values, induction: Values) -> Values:
     """(x − u)² u, where u = ψx."""
     deficit = induction * speed
     power = speed - deficit
@@ -27,21 +32,35 @@ def stage_power(speed: Values, induction: Values) -> Any:
     return power
 
 
-def wake_ratio(induction: Values, a: Values, b: Values) -> Any:
+@overload
+def wake_ratio(induction: float, a: float, b: float) -> float: ...
+@overload
+def wake_ratio(induction: Floats, a: Values, b: Values) -> Floats: ...
+def wake_ratio(induction: Values, a: Values, b: Values) -> Values:
     """The factor a + bψ on the speed, before c is added."""
     return b * induction + a
 
 
-def floored(speed: Values) -> Any:
+@overload
+def floored(speed: float) -> float: ...
+@overload
+def floored(speed: Floats) -> Floats: ...
+def floored(speed: Values) -> Values:
     """Wind never blows backwards."""
-    if isinstance(speed, float):
-        return speed if speed > 0.0 else 0.0
-    return speed.clip(0.0, np.inf)
+    if isinstance(speed, np.ndarray):
+        return speed.clip(0.0, np.inf)
+    return speed if speed > 0.0 else 0.0
 
 
-def next_speed(speed: Values, induction: Values, a: Values, b: Values, c: Values) -> Any:
+@overload
+def next_speed(speed: float, induction: float, a: float, b: float, c: float) -> float: ...
+@overload
+def next_speed(speed: Floats, induction: Values, a: Values, b: Values, c: Values) -> Floats: ...
+@overload
+def next_speed(speed: Values, induction: Values, a: Values, b: Values, c: Values) -> Values: ...
+def next_speed(speed: Values, induction: Values, a: Values, b: Values, c: Values) -> Values:
     """max(0, a x + b u + c)."""
-    return floored(wake_ratio(induction, a, b) * speed + c)
+    return floored((b * induction + a) * speed + c)
 
 
 def to_induction(action: _Same) -> _Same:
@@ -54,21 +73,3 @@ def to_induction(action: _Same) -> _Same:
 def to_action(induction: _Same) -> _Same:
     """The action that asks for an induction."""
     return 4.0 * induction - 1.0
-
-
-def observe(turbine: int | Ints, speed: Values, n_turbines: int, wind_speed: float) -> Observations:
-    """[x / wind_speed, (N − k) / N], with a row for each speed."""
-    relative_speed = speed * (1.0 / wind_speed)
-    remaining = (n_turbines - turbine) / n_turbines
-    if isinstance(relative_speed, float):
-        return np.array((relative_speed, remaining), np.float32)
-    observations = np.empty((len(relative_speed), 2), np.float32)
-    observations[:, 0] = relative_speed
-    observations[:, 1] = remaining
-    return observations
-
-
-def observed_turbine(observations: NDArray[Any], n_turbines: int) -> Ints:
-    """The turbine that each row of observations is at. A terminal row counts as the last."""
-    turbine = np.rint(n_turbines * (1.0 - observations[:, 1].astype(np.float64)))
-    return turbine.clip(0, n_turbines - 1).astype(np.int64)

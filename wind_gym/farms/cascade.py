@@ -1,13 +1,14 @@
 """The stochastic actuator-disk cascade."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from wind_gym.farms import actuator_disk
-from wind_gym.farms.base import Farm, Flow
+from wind_gym.farms.kind import Kind
 from wind_gym.farms.noise import (
     Moments,
     Noise,
@@ -17,6 +18,7 @@ from wind_gym.farms.noise import (
     parse_row_noise,
     row_spec,
 )
+from wind_gym.farms.row import RowFarm, RowWind
 from wind_gym.support.arrays import Bools, Ints, Values
 
 # Leaves eight orders of magnitude for tails and start speeds before float32 overflows.
@@ -24,12 +26,13 @@ _MAX_GROWTH = 1e30
 
 
 @dataclass(frozen=True, init=False)
-class Cascade(Farm):
+class Cascade(RowFarm):
     """A row of turbines with next speed max(0, a x + b u + c). Immutable and hashable.
 
     It takes the keywords of `gym.make`, and its defaults are the scenario `input-noise`.
     Each noise has `mean`, `std` and `skew`; one that differs by turbine is a tuple of them.
-    `inflow` is None where the free stream is the constant `wind_speed`.
+    `inflow` is None where the free stream is the constant `wind_speed`. `max_speed`, in m/s,
+    bounds and clips the observed speed.
     """
 
     a: RowNoise = Moments(1.0)  # noqa: RUF009 (frozen)
@@ -37,7 +40,8 @@ class Cascade(Farm):
     c: RowNoise = Moments(0.0)  # noqa: RUF009
     inflow: Noise | None = None
 
-    def _fill_model(self, base: Self, given: dict[str, Any]) -> None:
+    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
+        super()._fill(base, given)
         for name in "abc":
             noise = parse_row_noise(name, given[name], getattr(base, name), self.n_turbines)
             self._set(**{name: noise})
@@ -80,11 +84,10 @@ class Cascade(Farm):
         return {
             name: row_spec(value) if name in ("a", "b", "c", "inflow") else value
             for name, value in super().to_dict().items()
-            if value is not None
         }
 
-    def _flow(self, rows: int) -> Flow:
-        return _CascadeFlow(self)
+    def wind(self, num_envs: int) -> RowWind:
+        return _CascadeWind(self)
 
 
 def _cubic_size(noise: Noise) -> float:
@@ -93,7 +96,7 @@ def _cubic_size(noise: Noise) -> float:
     return math.cbrt(mean**3 + 3.0 * mean * std**2 + (1.0 + abs(noise.skew)) * std**3)
 
 
-class _CascadeFlow:
+class _CascadeWind:
     """Draws a, b and c in that order at every step, so the wind never depends on the actions."""
 
     def __init__(self, cascade: Cascade) -> None:
@@ -101,17 +104,17 @@ class _CascadeFlow:
         self._coefficients = cascade.a, cascade.b, cascade.c
         self._by_turbine = [cascade.noises(turbine) for turbine in range(cascade.n_turbines)]
 
-    def draw_inflow(self, rng: np.random.Generator, size: int | None) -> Any:
+    def draw_inflow(self, rng: np.random.Generator, size: int | None) -> Values:
         return actuator_disk.floored(self._inflow.draw(rng, size))
 
-    def begin(self, rows: Bools | slice, speed: Values) -> None:
+    def begin(self, slots: Bools | slice, speed: Values) -> None:
         """The speed is the whole state: there is nothing else to reset."""
 
     def advance(
         self, rng: np.random.Generator, turbine: int | Ints, speed: Values, induction: Values
-    ) -> Any:
+    ) -> Values:
         if not isinstance(turbine, int):
-            drawn = [_draw_by_row(noise, rng, turbine) for noise in self._coefficients]
+            drawn = [_draw_by_slot(noise, rng, turbine) for noise in self._coefficients]
             return actuator_disk.next_speed(speed, induction, *drawn)
         size = None if isinstance(speed, float) else len(speed)
         a, b, c = self._by_turbine[turbine]
@@ -120,7 +123,7 @@ class _CascadeFlow:
         )
 
 
-def _draw_by_row(noise: RowNoise, rng: np.random.Generator, turbine: Ints) -> Any:
+def _draw_by_slot(noise: RowNoise, rng: np.random.Generator, turbine: Ints) -> Values:
     if not isinstance(noise, tuple):
         return noise.draw(rng, len(turbine))
     counts = np.bincount(turbine)
@@ -132,3 +135,45 @@ def _draw_by_row(noise: RowNoise, rng: np.random.Generator, turbine: Ints) -> An
         values[order[first : first + count]] = noise[index].draw(rng, count)
         first += count
     return values
+
+
+KIND = Kind(
+    name="WindCascade",
+    farm_type=Cascade,
+    scenarios={
+        "deterministic": {"b": -2},
+        "input-noise": {},
+        "state-noise": {"a": {"mean": 0.99, "std": 0.08}, "b": -2},
+        "additive": {"a": {"mean": 0.99, "std": 0.05}, "c": {"mean": 0, "std": 0.4}},
+        "recovery": {"a": 0.39, "b": {"mean": -0.71, "std": 0.15}, "c": {"mean": 4.88, "std": 0.4}},
+    },
+    default_scenario="input-noise",
+    telling_keys=(),
+    renderer="wind_gym.rendering.row",
+    manual="""`WindCascade-v0`: choose each turbine's induction, from a row's front to its back.
+
+    Turbine k sees speed x and picks an induction ψ in [0, ½]. With u = ψx, it makes stage power
+    (x − u)² u, and the next turbine sees max(0, a x + b u + c) for freshly drawn a, b and c.
+
+    Observation
+        float32 `[x / wind_speed, (N − k) / N]`. The speed's bound is 3.4e38, unless `max_speed`
+        (m/s) bounds and clips it. Give that before a wrapper that reads the bounds, such as
+        `RescaleObservation` or `DiscretizeObservation`.
+    Action
+        `Box(-1, 1, (1,))`, with ψ = (action + 1) / 4, clipped.
+    Reward
+        Stage power / wind_speed³. At constant inflow, 4 × return is the efficiency.
+    Info
+        `turbine`, `speed`, `induction` and `power_watts` of the turbine that just acted. After
+        `reset`, they are those of the first turbine, with no induction and no power.
+    Start
+        Turbine 0 in the free stream. `reset(options={"turbine": k, "speed": x})` starts a
+        sub-array; either key may be left out.
+    End
+        The last turbine's step has `terminated=True`. Nothing is truncated.
+    Arguments
+        `scenario` is a name, a TOML file or a `Cascade`. `n_turbines`, `wind_speed`, `a`, `b`,
+        `c`, `inflow`, `max_speed`, `rotor_diameter` and `air_density` override its fields.
+        `render_mode` is `human`, `rgb_array` or `ansi`.
+    """,
+)

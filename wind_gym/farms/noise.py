@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from wind_gym.support import checks
-from wind_gym.support.arrays import Floats
+from wind_gym.support.arrays import Floats, Values
+
+Spec: TypeAlias = dict[str, float | list[float]]
 
 _MAX_MAGNITUDE = 1e9
 _MAX_SKEW = 50.0
@@ -17,7 +19,7 @@ _MIN_SKEW = 1e-7
 _MIN_BOX_MULLER = 1024
 
 
-def _centred_normal(rng: np.random.Generator, std: float, size: int | None) -> Any:
+def _centred_normal(rng: np.random.Generator, std: float, size: int | None) -> Values:
     if size is None or size < _MIN_BOX_MULLER:
         return std * rng.standard_normal(size)
     # Box-Muller runs on SIMD units, at twice the rate of NumPy's branching ziggurat.
@@ -42,11 +44,11 @@ class Moments:
     std: float = 0.0
     skew: float = 0.0
 
-    def draw(self, rng: np.random.Generator, size: int | None = None) -> Any:
+    def draw(self, rng: np.random.Generator, size: int | None = None) -> Values:
         """One value or an array of them. A constant is one float at any size."""
         if self.std == 0.0:
             return self.mean
-        values: Any
+        values: Values
         if abs(self.skew) < _MIN_SKEW:
             values = _centred_normal(rng, self.std, size)
         else:
@@ -55,7 +57,7 @@ class Moments:
         values += self.mean
         return values
 
-    def to_spec(self) -> dict[str, Any]:
+    def to_spec(self) -> Spec:
         return {"mean": self.mean, "std": self.std, "skew": self.skew}
 
 
@@ -84,12 +86,12 @@ class Samples:
         standard = (self.samples - self.mean) / self.std
         return float(np.mean(standard * standard * standard))
 
-    def draw(self, rng: np.random.Generator, size: int | None = None) -> Any:
+    def draw(self, rng: np.random.Generator, size: int | None = None) -> Values:
         samples = self.samples
         values = samples[rng.integers(len(samples), size=size)]
         return float(values) if size is None else values
 
-    def to_spec(self) -> dict[str, Any]:
+    def to_spec(self) -> Spec:
         return {"samples": self.samples.tolist()}
 
     def __repr__(self) -> str:
@@ -104,7 +106,7 @@ def at_turbine(noise: RowNoise, turbine: int) -> Noise:
     return noise[turbine] if isinstance(noise, tuple) else noise
 
 
-def row_spec(noise: RowNoise) -> Any:
+def row_spec(noise: RowNoise) -> Spec | list[Spec]:
     """The plain data that `parse_row_noise` reads back."""
     return [each.to_spec() for each in noise] if isinstance(noise, tuple) else noise.to_spec()
 
@@ -137,7 +139,7 @@ def parse_noise(name: str, spec: object, base: Noise | None) -> Noise:
     )
 
 
-def _parse_samples(name: str, spec: Mapping[str, Any]) -> Samples:
+def _parse_samples(name: str, spec: Mapping[str, object]) -> Samples:
     if len(spec) > 1:
         raise ValueError(
             f"{name} has the fields {sorted(spec)}. Give samples or moments, not both."
@@ -153,7 +155,7 @@ def _parse_samples(name: str, spec: Mapping[str, Any]) -> Samples:
     return Samples(values.tobytes())
 
 
-def parse_row_noise(name: str, spec: Any, base: RowNoise, n_turbines: int) -> RowNoise:
+def parse_row_noise(name: str, spec: object, base: RowNoise, n_turbines: int) -> RowNoise:
     """Read a noise that may differ by turbine."""
     if isinstance(spec, list | tuple) or (isinstance(spec, np.ndarray) and spec.ndim > 0):
         specs = list(spec)

@@ -1,6 +1,7 @@
 """A row whose speeds come from PyWake's engineering wake models."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -8,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from wind_gym.farms import actuator_disk
-from wind_gym.farms.base import Farm, Flow
+from wind_gym.farms.kind import Kind
+from wind_gym.farms.row import RowFarm, RowWind
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Values
 
@@ -22,7 +24,7 @@ _MODEL_LOCK = threading.Lock()  # a PyWake model keeps state during a call
 
 
 @dataclass(frozen=True, init=False)
-class WakeFarm(Farm):
+class WakeFarm(RowFarm):
     """A row aligned with a steady wind, for `WindCascadeWake-v0`. Immutable and hashable.
 
     `wake_model` is `jensen` or `gaussian`, and `spacing` is in rotor diameters.
@@ -33,7 +35,8 @@ class WakeFarm(Farm):
     spacing: float = 7.0
     turbulence_intensity: float = 0.06
 
-    def _fill_model(self, base: Self, given: dict[str, Any]) -> None:
+    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
+        super()._fill(base, given)
         checks.integer("n_turbines of a wake model", self.n_turbines, 1, _MAX_TURBINES)
         intensity = checks.number("turbulence_intensity", given["turbulence_intensity"], 0.01, 0.5)
         self._set(
@@ -46,9 +49,9 @@ class WakeFarm(Farm):
     def max_induction(self) -> float:
         return _MAX_INDUCTION[self.wake_model]
 
-    def _flow(self, rows: int) -> Flow:
+    def wind(self, num_envs: int) -> RowWind:
         require_pywake()
-        return _WakeFlow(self, rows)
+        return _WakeWind(self, num_envs)
 
 
 def require_pywake() -> None:
@@ -56,14 +59,14 @@ def require_pywake() -> None:
 
 
 def relative_speeds(farm: WakeFarm, inductions: Floats) -> Floats:
-    """Speeds over the free stream, shape (rows, k + 1), at k turbines and one spacing behind."""
+    """Speeds over the free stream, shape (cases, k + 1), at k turbines and one spacing behind."""
     model = _pywake_model(farm.wake_model, farm.rotor_diameter, farm.turbulence_intensity)
     padded = np.pad(inductions, ((0, 0), (0, 1)))
     positions = np.arange(padded.shape[1]) * farm.spacing * farm.rotor_diameter
-    rows_a_call = max(1, _PAIRS_A_CALL // len(positions) ** 2)
+    cases_a_call = max(1, _PAIRS_A_CALL // len(positions) ** 2)
     speeds = []
-    for first in range(0, len(padded), rows_a_call):
-        part = padded[first : first + rows_a_call]
+    for first in range(0, len(padded), cases_a_call):
+        part = padded[first : first + cases_a_call]
         # Both models are linear in the free stream, so one speed serves all.
         with _MODEL_LOCK:
             effective, *_ = model(
@@ -115,26 +118,42 @@ def _pywake_model(name: str, diameter: float, turbulence_intensity: float) -> An
     )
 
 
-class _WakeFlow:
-    """Remembers each row's inductions, since every wake upstream reaches the next turbine."""
+class _WakeWind:
+    """Remembers each slot's inductions, since every wake upstream reaches the next turbine."""
 
-    def __init__(self, farm: WakeFarm, rows: int) -> None:
+    def __init__(self, farm: WakeFarm, num_envs: int) -> None:
         self._farm = farm
-        self._inductions = np.zeros((rows, farm.n_turbines))
-        self._free_stream = np.zeros(rows)
+        self._inductions = np.zeros((num_envs, farm.n_turbines))
+        self._free_stream = np.zeros(num_envs)
 
-    def draw_inflow(self, rng: np.random.Generator, size: int | None) -> Any:
+    def draw_inflow(self, rng: np.random.Generator, size: int | None) -> Values:
         return self._farm.wind_speed
 
-    def begin(self, rows: Bools | slice, speed: Values) -> None:
-        self._inductions[rows] = 0.0
-        self._free_stream[rows] = np.atleast_1d(speed)[rows]
+    def begin(self, slots: Bools | slice, speed: Values) -> None:
+        self._inductions[slots] = 0.0
+        self._free_stream[slots] = np.atleast_1d(speed)[slots]
 
     def advance(
         self, rng: np.random.Generator, turbine: int | Ints, speed: Values, induction: Values
-    ) -> Any:
-        rows = np.arange(len(self._free_stream))
-        self._inductions[rows, turbine] = induction
+    ) -> Values:
+        slots = np.arange(len(self._free_stream))
+        self._inductions[slots, turbine] = induction
         relative = relative_speeds(self._farm, self._inductions[:, : np.max(turbine) + 1])
-        following = relative[rows, turbine + 1] * self._free_stream
+        following = relative[slots, turbine + 1] * self._free_stream
         return float(following[0]) if isinstance(speed, float) else following
+
+
+KIND = Kind(
+    name="WindCascadeWake",
+    farm_type=WakeFarm,
+    scenarios={"jensen": {"wake_model": "jensen"}, "gaussian": {"wake_model": "gaussian"}},
+    default_scenario="jensen",
+    telling_keys=("wake_model",),
+    renderer="wind_gym.rendering.row",
+    manual="""`WindCascadeWake-v0`: the spaces and reward of `WindCascade-v0`, with PyWake's speeds.
+
+    `scenario` is `jensen`, `gaussian`, a TOML file or a `WakeFarm`, whose fields the other
+    keywords override. Induction is clipped to `WakeFarm.max_induction`. A sub-array starts in a
+    free stream of the given speed, with no turbine ahead of it.
+    """,
+)

@@ -1,29 +1,29 @@
-"""The `human` render mode: a Matplotlib window, or text where there is no display."""
-
-from typing import Any
+"""The Matplotlib window of the `human` render mode."""
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.image import AxesImage
+from numpy.typing import NDArray
 
-from wind_gym.rendering.line import RowView, as_image, as_text
+_PIXELS_AN_INCH = 100
 
 
 class Window:
     def __init__(self, seconds_a_frame: float) -> None:
         self._seconds_a_frame = seconds_a_frame
-        self._figure = plt.figure("wind-gym", figsize=(9.6, 4.8))
-        self._has_display = self._figure.canvas.required_interactive_framework is not None
-        self._image: Any = None
+        self._figure = plt.figure("wind-gym")
+        self.has_display = self._figure.canvas.required_interactive_framework is not None
+        self._image: AxesImage | None = None
 
-    def show(self, view: RowView) -> None:
-        if not self._has_display:
-            print(as_text(view))
-            return
+    def show(self, picture: NDArray[np.uint8]) -> None:
         if self._image is None:
+            height, width = np.array(picture.shape[:2]) / _PIXELS_AN_INCH
+            self._figure.set_size_inches(width, height)
             axes = self._figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
-            self._image = axes.imshow(as_image(view))
+            self._image = axes.imshow(picture)
         else:
-            self._image.set_data(as_image(view))
+            self._image.set_data(picture)
         plt.pause(self._seconds_a_frame)
 
     def close(self) -> None:

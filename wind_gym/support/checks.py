@@ -6,16 +6,20 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wind_gym.support.arrays import Floats
 
 MAX_TURBINES = 10_000
-MAX_ROWS = 10_000_000
+MAX_ENVS = 10_000_000
 MAX_SAMPLES = 1_000_000
 MAX_SEED = 2**32 - 1
+
+
+class UnknownParameterError(TypeError, ValueError):
+    """Libraries that offer keywords of their own retry on Python's TypeError and its wording."""
 
 
 def shown(value: object) -> str:
@@ -56,7 +60,7 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return value
 
 
-def number_array(name: str, value: Any, low: float, high: float) -> Floats:
+def number_array(name: str, value: object, low: float, high: float) -> Floats:
     """`value` as a float64 array with every entry in [low, high]."""
     try:
         array = np.asarray(value)
@@ -87,6 +91,36 @@ def known_keys(kind: str, keys: Iterable[object], known: Collection[str]) -> Non
     """Refuse the first key that is not known."""
     for key in keys:
         choice(kind, key, known)
+
+
+def known_keywords(keywords: Iterable[str], known: Collection[str]) -> None:
+    """Refuse the first keyword that is no parameter."""
+    for keyword in keywords:
+        try:
+            choice("parameter", keyword, known)
+        except ValueError as error:
+            raise UnknownParameterError(
+                f"{error} (It got an unexpected keyword argument {keyword!r}.)"
+            ) from None
+
+
+def actions(given: object, count: int) -> NDArray[np.number]:
+    """`count` actions as a flat array of numbers, none of them NaN."""
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"An action must be a number in [-1, 1], got {shown(given)}.")
+    if array.shape not in ((count, 1), (count,)) and (count, array.shape) != (1, ()):
+        raise ValueError(
+            f"Actions must have shape ({count}, 1) or ({count},), got shape {array.shape}."
+        )
+    flat = array.reshape(count)
+    if np.count_nonzero(flat != flat):
+        where = f" in the array's row {np.isnan(flat).argmax()}" if count > 1 else ""
+        raise ValueError(f"The action{where} is NaN. Give a number in [-1, 1].")
+    return flat
 
 
 def format_version(what: str, found: object, supported: int) -> None:

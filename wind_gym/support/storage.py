@@ -11,6 +11,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wind_gym.support import checks
 from wind_gym.support.text_files import read_text
 
@@ -26,6 +28,15 @@ def library_versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
+
+
+def json_ready(value: object) -> object:
+    """Arrays and tuples as lists, with None for NaN."""
+    if isinstance(value, np.ndarray | tuple):
+        return [
+            json_ready(each) for each in (value if isinstance(value, tuple) else value.tolist())
+        ]
+    return None if isinstance(value, float) and np.isnan(value) else value
 
 
 def json_bytes(data: object) -> bytes:

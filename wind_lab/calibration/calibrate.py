@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from baselines import evaluate
-from baselines.policies import LinearPolicy
+from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
 from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.support import checks

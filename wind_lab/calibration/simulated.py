@@ -1,45 +1,53 @@
 """Calibrate a cascade to a simulated farm, such as a wake model."""
 
-from typing import Any
-
 import numpy as np
 
 from baselines import baseline, solve
-from baselines.controller import Controller
-from baselines.policies import Policy
-from baselines.scoring.rollouts import run_episodes
+from baselines.row.policies import RowPolicy
+from baselines.scoring.player import playing
+from baselines.scoring.wrappers import setting_of
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk
 from wind_gym.farms.base import Farm
+from wind_gym.farms.row import RowFarm
+from wind_gym.kinds import kind_of
 from wind_gym.support import checks
+from wind_gym.support.arrays import Floats, Observations
 from wind_lab.calibration.calibrate import from_records
 from wind_lab.calibration.records import Records
 from wind_lab.calibration.result import Calibration
 
-_ROWS, _WAKE_ROWS, _MAX_STEPS = 20_000, 4_000, 2_000_000
+_EPISODES, _WAKE_EPISODES, _MAX_STEPS = 20_000, 4_000, 2_000_000
 
 
 def calibrate_to_farm(farm: Farm) -> Calibration:
-    """Fit to rows in which each induction is uniformly random over its whole range."""
+    """Fit to episodes in which each induction is uniformly random over its whole range."""
+    if not isinstance(farm, RowFarm):
+        raise ValueError(
+            f"A cascade is fitted to a row, and {kind_of(farm).env_id} is none. Try jensen."
+        )
     checks.integer("n_turbines to calibrate to", farm.n_turbines, 2, checks.MAX_TURBINES)
     rng = np.random.default_rng([0, 1])
 
-    def random_actions(observations: Any) -> Any:
+    def random_actions(observations: Observations) -> Floats:
         return actuator_disk.to_action(
             rng.uniform(0.0, farm.max_induction, observations.shape[:-1])
         )
 
-    rows = min(_ROWS if isinstance(farm, Cascade) else _WAKE_ROWS, _MAX_STEPS // farm.n_turbines)
-    run = run_episodes(Controller(random_actions, farm), farm, rows, seed=0)
+    count = min(
+        _EPISODES if isinstance(farm, Cascade) else _WAKE_EPISODES, _MAX_STEPS // farm.n_turbines
+    )
+    with playing(random_actions, setting_of(farm)) as player:
+        run = player.episodes(count)
     windy = run.speed[0] > 0.0
     speed = np.where(run.speed > 0.0, run.speed, np.nan).T[windy]
     names = [str(turbine) for turbine in range(farm.n_turbines)]
-    records = Records(names, speed, run.induction.T[windy], {"used": len(speed)})
+    records = Records(names, speed, run.control.T[windy], {"used": len(speed)})
     same = {"rotor_diameter": farm.rotor_diameter, "air_density": farm.air_density}
     return from_records(records, "simulated", overrides=same)
 
 
-def calibrated_policy(farm: Farm) -> Policy:
+def calibrated_policy(farm: Farm) -> RowPolicy:
     """The DP policy of the cascade that is calibrated to the farm."""
     if farm.n_turbines == 1:  # there is no wake to fit
         return baseline("greedy", farm)

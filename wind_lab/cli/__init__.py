@@ -3,7 +3,7 @@
 import sys
 import warnings
 from importlib import metadata
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -55,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     said: set[str] = set()
 
-    def print_once(message: Warning | str, *_: Any, **__: Any) -> None:
+    def print_once(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in said:
             said.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)

@@ -3,15 +3,19 @@
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from agents import LEARNERS
-from wind_gym.scenarios import DEFAULT_SCENARIO
-from wind_lab import user_code
+from wind_gym.scenarios import DEFAULT_SCENARIO, scenario_label
+from wind_gym.support import checks
 from wind_lab.cli import options, output
 from wind_lab.study.plan import distinct, scenario_name
+
+if TYPE_CHECKING:
+    from baselines.scoring.wrappers import Setting
+    from wind_lab.results import Study
 
 
 def compare(
@@ -56,6 +60,21 @@ def compare(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="A new folder, or a study to continue.")
     ] = Path("results"),
+    envs: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--env",
+            metavar="[NAME=]MODULE:FUNCTION",
+            help="Makes the wrapped environment of the included policies, or of one. Repeatable.",
+        ),
+    ] = None,
+    vecnormalize: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]FILE|none",
+            help="The statistics of the included zips, or of one. Default: those beside each.",
+        ),
+    ] = None,
 ) -> None:
     """Train agents and report them beside the baselines.
 
@@ -65,10 +84,16 @@ def compare(
     Example:
       wind-gym compare --scenario additive --agents ppo,td3 --seeds 5
     """
-    names = scenarios or [DEFAULT_SCENARIO]
+    with output.working("Loading"):
+        included = {} if redraw else _included(include or [], vecnormalize or [])
+        settings_by_name = {} if redraw else _environments(included, envs or [])
+    # With no scenario named, policies are compared on those of their own environments.
+    own = list(dict.fromkeys(each.farm for each in settings_by_name.values()))
+    names = scenarios or ([] if own else [DEFAULT_SCENARIO])
     suffix = f" ({', '.join(changes)})" if changes else ""
-    farms = [options.chosen_farm(name, changes) for name in names]
-    labels = distinct(scenario_name(name) + suffix for name in names)
+    farms = [options.chosen_farm(each, changes) for each in names or own]
+    titles = [scenario_name(name) for name in names] or [scenario_label(farm) for farm in own]
+    labels = distinct(title + suffix for title in titles)
     by_learner = options.assignments("--setting", settings)
     for key, value in by_learner.items():
         if not isinstance(value, dict):
@@ -82,10 +107,13 @@ def compare(
         steps=budget,
         setting=settings,
         include=include,
+        env=envs,
+        vecnormalize=vecnormalize,
         out=[out],
     )
 
     from wind_lab.study import compare as study
+    from wind_lab.study.stored import study_from
 
     try:
         with output.working("Comparing") as progress:
@@ -103,7 +131,8 @@ def compare(
                     seeds=seeds,
                     steps=steps,
                     settings=by_learner,
-                    include=_included(include or []),
+                    include=included,
+                    env=settings_by_name,
                     workers=workers,
                     scheduler=scheduler,
                     progress=progress,
@@ -113,12 +142,13 @@ def compare(
     except KeyboardInterrupt:
         output.remark(f"Interrupted. Finished runs are in {out}; the same command does the rest.")
         raise typer.Exit(130) from None
+    typed = study_from(results)
     if as_json:
         output.print_json(results)
     else:
-        _print(results)
+        _print(typed)
         print(f"Report: {out / 'report.html'}")
-    failures = sum(len(scenario["failed"]) for scenario in results["scenarios"])
+    failures = sum(len(scenario.failed) for scenario in typed.scenarios)
     if failures and not redraw:
         output.remark(f"Error: {failures} of the runs failed. The same command tries them again.")
         raise typer.Exit(1)
@@ -130,21 +160,51 @@ def _command(**flags: Sequence[object] | None) -> str:
     return shlex.join(["wind-gym", "compare", *(word for pair in pairs for word in pair)])
 
 
-def _included(texts: list[str]) -> dict[str, Any]:
-    names, policies = [], []
-    for text in texts:
-        name, _, source = ("", "", text) if Path(text).exists() else text.rpartition("=")
-        names.append(name or Path(source).absolute().name)
-        policies.append(user_code.load_policy(source))
-    return dict(zip(distinct(names), policies, strict=True))
+def _named(text: str) -> tuple[str, str]:
+    """`NAME=VALUE` apart. The name may be empty."""
+    name, _, value = ("", "", text) if Path(text).exists() else text.rpartition("=")
+    return name, value
 
 
-def _print(results: dict[str, Any]) -> None:
+def _by_name(option: str, texts: list[str], names: Sequence[str]) -> dict[str, str]:
+    given = dict(map(_named, texts))
+    if len(given) < len(texts):
+        raise ValueError(f"{option} is given twice. Say which policy each is for, with NAME=.")
+    checks.known_keys(f"included policy for {option}", given.keys() - {""}, names)
+    return given
+
+
+def _included(texts: list[str], statistics: list[str]) -> dict[str, object]:
+    from wind_lab.users.policies import ModelFile, load_policy
+
+    pairs = [_named(text) for text in texts]
+    names = distinct(name or Path(source).absolute().name for name, source in pairs)
+    files, policies = _by_name("--vecnormalize", statistics, names), {}
+    for name, (_, source) in zip(names, pairs, strict=True):
+        policy = load_policy(source, Path(files[name]) if name in files else None)
+        if isinstance(policy, ModelFile) and name not in files and "" in files:
+            policy = load_policy(source, Path(files[""]))
+        policies[name] = policy
+    return policies
+
+
+def _environments(policies: dict[str, object], texts: list[str]) -> dict[str, "Setting"]:
+    from wind_lab.study.included import settings_by_name
+    from wind_lab.users.policies import load_environment
+
+    sources = _by_name("--env", texts, list(policies))
+    made = {name: load_environment(source) for name, source in sources.items()}
+    return settings_by_name(policies, made.pop("", None)) | made
+
+
+def _print(study: "Study") -> None:
     from wind_lab.report import tables
     from wind_lab.report.files import scenario_notes
     from wind_lab.report.finding import finding
 
-    for scenario in results["scenarios"]:
-        print(f"Scenario: {scenario['name']}\n")
-        output.print_table(tables.HEADER, tables.table_rows(scenario))
+    for scenario in study.scenarios:
+        print(f"Scenario: {scenario.name}\n")
+        output.print_table(
+            tables.header(scenario), (each.cells for each in tables.table_lines(scenario))
+        )
         print("", finding(scenario), *scenario_notes(scenario), "", sep="\n")

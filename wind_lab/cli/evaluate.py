@@ -1,25 +1,13 @@
 """`wind-gym evaluate`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from wind_gym.farms.base import Farm
 from wind_gym.support import checks
 from wind_gym.support.storage import check_new_file, write_file
-from wind_lab import user_code
 from wind_lab.cli import options, output
-from wind_lab.text_formats import megawatts, scientific
-
-_BY_TURBINE = (
-    "induction",
-    "speed",
-    "power_watts",
-    "regret_by_turbine",
-    "subarray_efficiency",
-    "optimal_subarray_efficiency",
-)
 
 
 def evaluate(
@@ -35,7 +23,7 @@ def evaluate(
     vecnormalize: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="The zip's VecNormalize statistics. Default: those beside it."
+            metavar="FILE|none", help="The zip's VecNormalize statistics. Default: those beside it."
         ),
     ] = None,
     stochastic: Annotated[
@@ -49,68 +37,64 @@ def evaluate(
     as_json: options.JsonOption = False,
     out: options.TableOutOption = None,
     overwrite: options.OverwriteOption = False,
+    env: Annotated[
+        str | None,
+        typer.Option(
+            metavar="MODULE:FUNCTION", help="Makes the wrapped environment that the policy acts in."
+        ),
+    ] = None,
 ) -> None:
     """Score a policy against the optimum.
 
-    A saved run is scored on its own cascade unless --scenario names another. Loading a zip or a
-    VecNormalize file can run code: open only those that you trust.
+    A saved run and its model.zip are scored on their own scenario, and a policy with --env on that
+    environment's, unless --scenario names another. Loading a zip or a VecNormalize file can run
+    code: open only those that you trust.
 
     \b
     Example:
       wind-gym evaluate greedy --scenario recovery --gif greedy.gif
     """
-    import baselines
-    from baselines.reference import WAKE_BASELINES
+    from baselines.interface import score_of
+    from baselines.scoring.player import playing
+    from baselines.scoring.wrappers import setting_of
     from wind_lab.animation import episode_gif
+    from wind_lab.kinds import presenter_for
+    from wind_lab.users import policies
+    from wind_lab.users.code import blaming
 
-    farm = options.chosen_farm(scenario, changes if scenario else None)
+    chosen = None if scenario is None else options.chosen_farm(scenario, changes)
     checks.integer("seed", seed, 0, checks.MAX_SEED)
-    files = output.TableFiles(out, "score", overwrite)
+    result = output.Result(out, "score", overwrite)
     if gif is not None:
         check_new_file(gif, overwrite)
-    with output.working("Scoring"):
-        policy: Any = None
-        if source not in (*baselines.BASELINES, *WAKE_BASELINES) and user_code.is_source(source):
-            policy = user_code.load_policy(source, vecnormalize, seed)
-        if scenario is None:
-            trained_on = getattr(policy, "cascade", None)
-            farm = options.chosen_farm(
-                trained_on if isinstance(trained_on, Farm) else farm, changes
-            )
-        if policy is None:
-            policy = baselines.baseline(source, farm, seed)
-        if statistics := getattr(policy, "statistics", None):
-            output.remark(f"Using the VecNormalize statistics in {statistics}.")
-        with user_code.blaming(source):
-            score = baselines.evaluate(
-                policy, farm, deterministic=not stochastic, episodes=episodes, seed=seed
-            )
-            if gif is not None:
-                write_file(gif, episode_gif(policy, farm, seed, not stochastic))
-                output.remark(f"Wrote {gif}.")
-    data = score.to_dict() | {"cascade": farm.to_dict()}
-    files.write(data, _BY_TURBINE)
-    if as_json:
-        output.print_json(data)
-    else:
-        _print(data)
+    with output.working("Scoring") as progress:
+        is_baseline = source in _baseline_names() or not policies.is_source(source)
+        policy = None if is_baseline else policies.load_policy(source, vecnormalize)
+        own = None if env is None else policies.load_environment(env)
+        base = scenario or (policies.trained_on(policy) if own is None else own.farm)
+        farm = chosen or options.chosen_farm(base, changes)
+        title, presenter = options.scenario_title(base, changes), presenter_for(farm)
+        # A baseline needs no wrappers, and does not understand them.
+        setting = setting_of(farm) if own is None or is_baseline else own.on(farm)
+        if is_baseline:
+            checks.choice("baseline", source, presenter.baseline_names(farm))
+        policy = policies.opened(policy, setting)
+        presenter.prepare(farm, progress)
+        if is_baseline:
+            policy = presenter.baseline(source, farm, seed)
+        with blaming(source), playing(policy, setting, not stochastic, seed) as player:
+            for remark in player.notes.remarks():
+                output.remark(remark)
+            score = score_of(player, episodes)
+            animation = None if gif is None else episode_gif(player, title)
+        player.notes.issue_warnings(stacklevel=1)
+        if gif is not None and animation is not None:
+            write_file(gif, animation)
+            output.remark(f"Wrote {gif}.")
+    result.show(presenter.score_printout(score), farm, title, as_json)
 
 
-def _print(score: dict[str, Any]) -> None:
-    best = "optimal" if score["exact"] else "best found"
-    columns = zip(*(score[key] for key in _BY_TURBINE), strict=True)
-    output.print_table(
-        ["Turbine", "Induction", "Speed (m/s)", "Power (MW)", "Regret", "Sub-array", f"({best})"],
-        (
-            [str(turbine), f"{psi:.4f}", f"{speed:#.4g}", megawatts(watts), scientific(regret)]
-            + [output.cell(efficiency, "#.6g") for efficiency in efficiencies]
-            for turbine, (psi, speed, watts, regret, *efficiencies) in enumerate(columns)
-        ),
-    )
-    print(
-        f"\nEfficiency {score['efficiency']:#.8g} ({best}: {score['optimal_efficiency']:#.8g}), "
-        f"or {megawatts(score['watts'])} MW.\n"
-        f"Regret {score['regret']:.4e} ± {scientific(score['error'])}, by {score['method']}."
-    )
-    for note in score["notes"]:
-        print(note)
+def _baseline_names() -> set[str]:
+    from baselines.kinds import SOLVERS
+
+    return {"calibrated", *(name for solver in SOLVERS.values() for name in solver.BASELINES)}

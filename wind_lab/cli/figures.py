@@ -30,9 +30,7 @@ def figures(
 
     farm = options.chosen_farm(scenario, changes)
     if not isinstance(farm, Cascade):
-        raise ValueError(
-            f"The figures need a cascade, and {scenario} is a wake model. Try additive."
-        )
+        raise ValueError(f"The figures need a cascade, and {scenario} is none. Try additive.")
     checks.integer("seed", seed, 0, checks.MAX_SEED)
     with output.working("Drawing") as progress:
         files = [str(path) for path in draw_figures(farm, out, seed, progress)]

@@ -1,17 +1,17 @@
 """Options that the commands share."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from wind_gym import SCENARIOS, load_scenario
+from wind_gym import load_scenario
 from wind_gym.farms.base import Farm
-from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
+from wind_gym.scenarios import ALL_SCENARIOS, DEFAULT_SCENARIO, Scenario, scenario_label
 
-SCENARIO_HELP = f"A TOML file, or one of: {', '.join(SCENARIOS)}."
+SCENARIO_HELP = f"A TOML file, or one of: {', '.join(ALL_SCENARIOS)}."
 
 ScenarioOption = Annotated[
     str | None,
@@ -57,11 +57,11 @@ def assignments(option: str, texts: Iterable[str] | None) -> dict[str, Any]:
     return parsed
 
 
-def _as_fields(noise: Any) -> dict[str, Any]:
+def _as_fields(noise: object) -> dict[str, Any]:
     return noise if isinstance(noise, dict) else {"mean": noise, "std": 0.0}
 
 
-def _value(written: str) -> Any:
+def _value(written: str) -> object:
     try:
         return tomllib.loads(f"value = {written}")["value"]
     except tomllib.TOMLDecodeError:
@@ -75,3 +75,13 @@ def _value(written: str) -> Any:
 def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Farm:
     farm = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario)
     return farm.replace(**assignments("--set", changes))
+
+
+def scenario_title(scenario: Scenario | None, changes: Sequence[str] | None) -> str:
+    """The scenario as the user named it, or as its farm is best named."""
+    name = (
+        scenario_label(scenario)
+        if isinstance(scenario, Farm)
+        else str(scenario or DEFAULT_SCENARIO)
+    )
+    return f"{name} ({', '.join(changes)})" if changes else name

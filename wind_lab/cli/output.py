@@ -2,10 +2,10 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rich import box, progress
 from rich.console import Console
@@ -14,6 +14,10 @@ from rich.text import Text
 
 from wind_gym.support.storage import check_new_file, json_bytes, write_file
 from wind_lab.text_formats import csv_bytes, one_line
+
+if TYPE_CHECKING:
+    from wind_gym import Farm
+    from wind_lab.kinds.presenter import Printout
 
 
 def print_json(data: object) -> None:
@@ -24,21 +28,17 @@ def remark(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(header: Sequence[str], lines: Iterable[Sequence[str]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(header):
         table.add_column(title, justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*(Text(one_line(cell)) for cell in row))
+    for line in lines:
+        table.add_row(*(Text(one_line(cell)) for cell in line))
     # Wide enough that no number is ever cut short.
     console = Console(width=400, highlight=False)
     with console.capture() as captured:
         console.print(table)
     print(*(line.rstrip() for line in captured.get().splitlines()), sep="\n")
-
-
-def cell(value: float | None, style: str) -> str:
-    return "-" if value is None else format(value, style)
 
 
 @contextmanager
@@ -65,8 +65,8 @@ def working(description: str) -> Iterator[Callable[[float, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-class TableFiles:
-    """`NAME.json` and `NAME.csv` under `--out`, checked before the work and written after it."""
+class Result:
+    """A command's printout, and its files under `--out`, which are checked before the work."""
 
     def __init__(self, folder: Path | None, name: str, overwrite: bool) -> None:
         self._paths = (
@@ -75,9 +75,16 @@ class TableFiles:
         for path in self._paths:
             check_new_file(path, overwrite)
 
-    def write(self, data: Mapping[str, Any], by_turbine: Sequence[str]) -> None:
+    def show(self, printout: "Printout", farm: "Farm", scenario: str, as_json: bool) -> None:
+        data = printout.data | {"scenario": scenario, "cascade": farm.to_dict()}
         if self._paths:
-            rows = zip(range(len(data["speed"])), *(data[key] for key in by_turbine), strict=True)
+            lines = ([*cells, scenario] for cells in zip(*printout.columns.values(), strict=True))
             write_file(self._paths[0], json_bytes(data))
-            write_file(self._paths[1], csv_bytes(["turbine", *by_turbine], rows))
+            write_file(self._paths[1], csv_bytes([*printout.columns, "scenario"], lines))
             remark(f"Wrote {self._paths[0]} and {self._paths[1]}.")
+        if as_json:
+            print_json(data)
+            return
+        print(f"Scenario: {one_line(scenario)}\n")
+        print_table(printout.header, printout.lines)
+        print("", *printout.closing, sep="\n")

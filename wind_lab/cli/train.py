@@ -8,7 +8,7 @@ import typer
 from agents import LEARNERS
 from wind_gym.support.storage import check_folder
 from wind_lab.cli import options, output
-from wind_lab.text_formats import megawatts, regret_text
+from wind_lab.text_formats import one_line, regret_text
 
 
 def train(
@@ -44,6 +44,7 @@ def train(
     """
     import agents
     from baselines import evaluate
+    from wind_lab.kinds import presenter_for
 
     farm = options.chosen_farm(scenario, changes)
     overrides = options.assignments("--setting", settings) | (
@@ -59,16 +60,19 @@ def train(
             learner, farm, seed, settings=overrides, tensorboard=tensorboard, progress=progress
         )
         agent.save(folder)
+    with output.working("Scoring") as progress:
+        presenter_for(farm).prepare(farm, progress)
         score = evaluate(agent, farm)
+    title = options.scenario_title(scenario, changes)
     if as_json:
         run = {
             key: getattr(agent, key) for key in ("learner", "seed", "steps", "seconds", "settings")
         }
-        output.print_json(run | {"out": str(folder)} | score.to_dict())
+        output.print_json(run | {"out": str(folder)} | score.to_dict() | {"scenario": title})
         return
     print(
-        f"{learner} took {agent.steps:,} steps in {agent.seconds:.1f} s: efficiency "
-        f"{score.efficiency:#.6g}, {megawatts(score.watts)} MW, regret "
+        f"{learner} took {agent.steps:,} steps in {agent.seconds:.1f} s on {one_line(title)}: "
+        f"{presenter_for(farm).summary(score)}, regret "
         f"{regret_text(score.regret, score.error)}.\nSaved to {folder}."
     )
 

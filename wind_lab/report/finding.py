@@ -1,65 +1,54 @@
 """The report's first sentences, computed from one scenario's results."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
+from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Interval
 from wind_lab.text_formats import regret_text
 
-Entry = Mapping[str, Any]
 
-
-def named(scenario: Entry, name: str) -> Entry:
-    found: Entry = next(policy for policy in scenario["policies"] if policy["name"] == name)
-    return found
-
-
-def contenders(scenario: Entry) -> list[Entry]:
-    return [policy for policy in scenario["policies"] if policy["kind"] != "baseline"]
-
-
-def finding(scenario: Entry) -> str:
-    greedy, optimum = named(scenario, "greedy"), scenario["policies"][0]
-    limit = "optimum" if scenario["exact"] else "best policy found"
-    ranked = sorted(contenders(scenario), key=lambda policy: policy["regret"])
+def finding(scenario: AnyScenarioResult) -> str:
+    greedy, optimum = scenario.greedy, scenario.yardstick
+    limit = "optimum" if scenario.exact else "best policy found"
+    ranked = sorted(scenario.contenders, key=lambda policy: policy.regret)
     if not ranked:
         return f"No agent has a result here. The {limit} makes {_gain(optimum, greedy)} greedy."
     best, *others = ranked
-    regret = regret_text(best["regret"], best["error"])
+    regret = regret_text(best.regret, best.score.error)
     outcome = f"{_gain(best, greedy)} greedy; the {limit} makes {_gain(optimum, greedy, False)}"
     if not others:
-        seeds = " on one seed" if len(best["runs"]) == 1 else ""
-        return f"{best['name']} has regret {regret}{seeds}. It makes {outcome}."
+        seeds = " on one seed" if len(best.runs) == 1 else ""
+        return f"{best.name} has regret {regret}{seeds}. It makes {outcome}."
     unranked = [policy for policy in ranked if _interval(policy) is None]
     if unranked:
         return (
             f"One seed gives no interval, so the agents cannot be ranked. The lowest regret seen "
-            f"({regret}, by {best['name']}) gives {outcome}."
+            f"({regret}, by {best.name}) gives {outcome}."
         )
     tied = [best, *(policy for policy in others if _overlap(best, policy))]
     if len(tied) > 1:
         return (
-            f"{_listed(sorted(policy['name'] for policy in tied))} cannot be told apart: their "
+            f"{_listed(sorted(policy.name for policy in tied))} cannot be told apart: their "
             f"intervals overlap. The lowest regret among them, {regret}, gives {outcome}."
         )
-    return f"{best['name']} is the best agent, with regret {regret}. It makes {outcome}."
+    return f"{best.name} is the best agent, with regret {regret}. It makes {outcome}."
 
 
-def _interval(policy: Entry) -> Sequence[float] | None:
+def _interval(policy: AnyPolicyResult) -> Interval | None:
     """Over seeds for a learner. A fixed policy has only the error of its evaluation."""
-    if policy["kind"] == "agent" and policy["interval"] is None:
+    if policy.role == "agent" and policy.interval is None:
         return None
-    low, high = policy["interval"] or (policy["regret"], policy["regret"])
-    return low - 2.0 * policy["error"], high + 2.0 * policy["error"]
+    low, high = policy.interval or (policy.regret, policy.regret)
+    return low - 2.0 * policy.score.error, high + 2.0 * policy.score.error
 
 
-def _overlap(first: Entry, second: Entry) -> bool:
+def _overlap(first: AnyPolicyResult, second: AnyPolicyResult) -> bool:
     one, other = _interval(first), _interval(second)
     return one is None or other is None or (one[0] <= other[1] and other[0] <= one[1])
 
 
-def _gain(policy: Entry, greedy: Entry, in_full: bool = True) -> str:
-    extra = policy["watts"] - greedy["watts"]
-    percent = f"{100 * abs(extra) / greedy['watts']:,.2f}%"
+def _gain(policy: AnyPolicyResult, greedy: AnyPolicyResult, in_full: bool = True) -> str:
+    extra = policy.score.watts - greedy.score.watts
+    percent = f"{100 * abs(extra) / greedy.score.watts:,.2f}%"
     if percent == "0.00%":
         return "the same power as" if in_full else "no more than greedy"
     direction = "more" if extra > 0 else "less"

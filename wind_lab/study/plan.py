@@ -7,13 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
-from agents import learner_settings
-from agents.settings import Settings
-from wind_gym import WakeFarm, load_scenario
+from agents.settings import settings_on
+from agents.task import Settings
+from wind_gym import load_scenario
 from wind_gym.farms.base import Farm
-from wind_gym.farms.wake import require_pywake
 from wind_gym.scenarios import Scenario
 from wind_gym.support import checks
 from wind_lab.text_formats import slug
@@ -44,7 +42,7 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
 
 
 def scenario_name(scenario: Scenario) -> str:
-    return "custom" if isinstance(scenario, Farm) else Path(scenario).stem
+    return "custom" if isinstance(scenario, Farm | Mapping) else Path(scenario).stem
 
 
 def named_farms(
@@ -59,8 +57,6 @@ def named_farms(
         farms = dict(zip(distinct(map(scenario_name, scenarios)), loaded, strict=True))
     if not farms:
         raise ValueError("A study needs at least one scenario, got none.")
-    if any(isinstance(farm, WakeFarm) for farm in farms.values()):
-        require_pywake()
     return farms
 
 
@@ -69,7 +65,7 @@ def plan_jobs(
     learners: Sequence[str],
     seeds: int,
     steps: float | None,
-    settings: Mapping[str, Mapping[str, Any]],
+    settings: Mapping[str, Mapping[str, object]],
 ) -> list[Job]:
     count = checks.integer("seeds", seeds, 1, MAX_SEEDS)
     checks.known_keys("learner to set", settings, learners)
@@ -77,7 +73,7 @@ def plan_jobs(
     jobs = []
     for name, farm in farms.items():
         for learner in dict.fromkeys(learners):
-            chosen = learner_settings(learner, farm, {**budget, **settings.get(learner, {})})
+            chosen = settings_on(learner, farm, {**budget, **settings.get(learner, {})})
             identity = json.dumps(
                 [farm.to_dict(), chosen, metadata.version("wind-gym")], sort_keys=True
             )

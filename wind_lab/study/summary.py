@@ -1,12 +1,14 @@
-"""From runs over seeds to one entry of the results."""
+"""From runs over seeds to one result."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.stats import trim_mean
 
 from wind_gym.support.arrays import Floats
+from wind_lab.results import AnyPolicyResult, Interval, PolicyResult, RegretPoint, RunResult
+from wind_lab.study.runs import FinishedRun
 
 _RESAMPLES = 2_000
 
@@ -15,49 +17,44 @@ def interquartile_mean(values: Sequence[float] | Floats) -> float:
     return float(trim_mean(values, 0.25))
 
 
-def bootstrap_interval(values: Sequence[float] | Floats) -> list[float] | None:
+def bootstrap_interval(values: Sequence[float] | Floats) -> Interval | None:
     """The 95% percentile interval of the interquartile mean. One value has none."""
     if len(values) < 2:
         return None
     resampled = np.random.default_rng(0).choice(values, (_RESAMPLES, len(values)))
     low, high = np.quantile(trim_mean(resampled, 0.25, axis=1), [0.025, 0.975])
-    return [float(low), float(high)]
+    return float(low), float(high)
 
 
-def policy_entry(name: str, kind: str, measured: Mapping[str, Any]) -> dict[str, Any]:
-    """The entry of a policy that the study did not train."""
-    blank: dict[str, Any] = {"interval": None, "steps": None, "seconds": None}
-    return {"name": name, "kind": kind, **measured, **blank, "curve": [], "runs": []}
-
-
-def agent_entry(name: str, runs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def learner_result(
+    name: str, runs: Sequence[FinishedRun], averaged: Sequence[str]
+) -> AnyPolicyResult:
     """Numbers are interquartile means; profiles are those of the seed nearest to that regret."""
-    scores = [run["score"] for run in runs]
-    regrets = [score["regret"] for score in scores]
-    regret = interquartile_mean(regrets)
-    typical = min(runs, key=lambda run: abs(run["score"]["regret"] - regret))
+    figures = [{key: getattr(run.scored.score, key) for key in averaged} for run in runs]
+    means = {key: interquartile_mean([each[key] for each in figures]) for key in averaged}
+    regrets = [run.scored.score.regret for run in runs]
+    typical = runs[int(np.abs(np.array(regrets) - interquartile_mean(regrets)).argmin())]
     curve = [
-        {
-            key: interquartile_mean([point[key] for point in points])
-            for key in ("steps", "seconds", "regret")
-        }
-        | {"interval": bootstrap_interval([point["regret"] for point in points])}
-        for points in zip(*(run["curve"] for run in runs), strict=True)
+        RegretPoint(
+            interquartile_mean([point.steps for point in points]),
+            interquartile_mean([point.seconds for point in points]),
+            interquartile_mean([point.regret for point in points]),
+            bootstrap_interval([point.regret for point in points]),
+        )
+        for points in zip(*(run.scored.curve for run in runs), strict=True)
     ]
-    headline = ("efficiency", "watts", "regret", "error")
-    return (
-        policy_entry(name, "agent", typical["score"])
-        | {key: interquartile_mean([score[key] for score in scores]) for key in headline}
-        | {
-            "interval": bootstrap_interval(regrets),
-            "steps": round(interquartile_mean([run["steps"] for run in runs])),
-            "seconds": interquartile_mean([run["seconds"] for run in runs]),
-            "profile_seed": typical["seed"],
-            "curve": curve,
-            "runs": [
-                {key: run[key] for key in ("seed", "steps", "seconds", "folder")}
-                | {key: run["score"][key] for key in headline}
-                for run in runs
-            ],
-        }
+    return PolicyResult(
+        name,
+        "agent",
+        dataclasses.replace(typical.scored.score, **means),
+        typical.scored.details,
+        interval=bootstrap_interval(regrets),
+        steps=round(interquartile_mean([run.steps for run in runs])),
+        seconds=interquartile_mean([run.seconds for run in runs]),
+        curve=tuple(curve),
+        runs=tuple(
+            RunResult(run.job.seed, run.steps, run.seconds, run.job.folder, each)
+            for run, each in zip(runs, figures, strict=True)
+        ),
+        profile_seed=typical.job.seed,
     )

@@ -1,0 +1,41 @@
+"""How learning differs on each kind of farm."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from agents.task import Settings
+from wind_gym import Cascade, Farm, WakeFarm
+from wind_gym.farms.kind import for_kind
+
+
+@dataclass(frozen=True)
+class Aids:
+    """`settings` changes the learners' defaults, by learner.
+
+    Along a row, where reward falls with x³, networks get the features of `row_features.py` and
+    critics learn scaled values. That is `for_rows`.
+    """
+
+    for_rows: bool
+    settings: Mapping[str, Settings] = field(default_factory=dict)
+
+
+# A wake model's steps cost far more. Its observation hides the wakes from upstream, so returns
+# tell more than a critic does, and sub-arrays do not stand for the row.
+_WAKE_SETTINGS: dict[str, Settings] = {
+    "ppo": {"steps": 1_000_000, "gae_lambda": 1.0, "reward_scale": 5.0},
+    "sac": {"steps": 400_000},
+    "td3": {"steps": 400_000},
+    "fitted-q": {"steps": 1_000_000, "speed_degree": 1, "subarray_starts": False},
+    "spsa": {"steps": 400_000, "iterations": 300},
+    "stock-ppo": {"steps": 10_240},
+}
+
+AIDS: dict[type[Farm], Aids] = {
+    Cascade: Aids(for_rows=True),
+    WakeFarm: Aids(for_rows=True, settings=_WAKE_SETTINGS),
+}
+
+
+def aids_for(farm: Farm) -> Aids:
+    return for_kind(AIDS, farm, "training set-up")

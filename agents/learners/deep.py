@@ -1,0 +1,76 @@
+"""PPO, SAC and TD3 from Stable-Baselines3. torch is imported only when one of them trains."""
+
+from agents.task import Learner, Settings, Task
+
+_RANGES = {
+    "n_envs": (1, 100_000),
+    "n_steps": (2, 100_000),
+    "batch_size": (2, 1_000_000),
+    "n_epochs": (1, 1_000),
+    "gradient_steps": (1, 10_000),
+    "buffer_size": (1, 100_000_000),
+    "learning_rate": (1e-9, 1.0),
+    "gae_lambda": (0.0, 1.0),
+    "clip_range": (1e-6, 10.0),
+    "log_std_init": (-10.0, 2.0),
+    "log_std_final": (-10.0, 2.0),
+    "reward_scale": (1e-6, 1e6),
+    "tau": (1e-6, 1.0),
+    "ent_coef": (0.0, 100.0),
+    "action_noise": (0.0, 10.0),
+    "target_policy_noise": (0.0, 10.0),
+}
+_NETWORK: Settings = {"net_arch": [32, 32], "activation": "tanh"}
+_OFF_POLICY: Settings = {
+    "n_envs": 256,
+    "batch_size": 512,
+    "gradient_steps": 2,
+    "buffer_size": 1_000_000,
+    "learning_rate": 3e-3,
+    "tau": 0.05,
+}
+
+
+def _learn(task: Task) -> bytes:
+    from agents.sb3.trainer import learn
+
+    return learn(task)
+
+
+def _learner(name: str, defaults: Settings) -> Learner:
+    return Learner(name, _learn, defaults, _RANGES, {"activation": ("tanh", "relu")})
+
+
+PPO = _learner(
+    "ppo",
+    {
+        "steps": 3_000_000,
+        "n_envs": 512,
+        "n_steps": 16,
+        "batch_size": 2048,
+        "n_epochs": 3,
+        "learning_rate": 3e-3,
+        "gae_lambda": 0.5,
+        "clip_range": 0.1,
+        "log_std_init": -1.5,
+        "log_std_final": -2.3,
+        **_NETWORK,
+        "reward_scale": 25.0,
+    },
+)
+SAC = _learner(
+    "sac", {"steps": 700_000, **_OFF_POLICY, "ent_coef": 0.001, **_NETWORK, "reward_scale": 5.0}
+)
+TD3 = _learner(
+    "td3",
+    {
+        "steps": 1_000_000,
+        **_OFF_POLICY,
+        "action_noise": 0.3,
+        "target_policy_noise": 0.0,
+        **_NETWORK,
+        "reward_scale": 5.0,
+    },
+)
+# Stable-Baselines3's own defaults but for gamma = 1, on one plain environment.
+STOCK_PPO = _learner("stock-ppo", {"steps": 61_440})

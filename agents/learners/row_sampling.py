@@ -1,0 +1,72 @@
+"""Steps along a row as a learner sees them: speeds, inductions and rewards."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wind_gym import FarmVectorEnv
+from wind_gym.farms.actuator_disk import to_action
+from wind_gym.farms.base import Farm
+from wind_gym.farms.row import RowFarm
+from wind_gym.support.arrays import Floats, Observations
+
+
+class Transitions(NamedTuple):
+    """Speeds are observed ones, relative to `wind_speed`."""
+
+    speed: Floats
+    induction: Floats
+    reward: Floats
+    next_speed: Floats
+
+    def at(self, turbine: int) -> "Transitions":
+        return Transitions(*(column[turbine] for column in self))
+
+
+class RowSampler:
+    """Steps a batched environment and counts the steps."""
+
+    def __init__(self, farm: Farm) -> None:
+        self.n_turbines = farm.n_turbines
+        self.steps = 0
+        self._farm = farm
+        self._env = FarmVectorEnv[RowFarm](1, farm)
+
+    def _reset(self, count: int, seed: int, **options: int | Floats) -> Observations:
+        if count != self._env.num_envs:
+            self._env = FarmVectorEnv(count, self._farm)
+        return self._env.reset(seed=seed, options=options)[0]
+
+    def episodes(
+        self, policy: Callable[[int, Floats], Floats], count: int, seed: int
+    ) -> Transitions:
+        """Whole episodes, as arrays of shape (turbines, count). One seed gives one wind."""
+        observations = self._reset(count, seed).astype(np.float64)
+        speed = np.empty((self.n_turbines + 1, count))
+        induction, reward = np.empty((2, self.n_turbines, count))
+        speed[0] = observations[:, 0]
+        for turbine in range(self.n_turbines):
+            induction[turbine] = policy(turbine, observations)
+            following, reward[turbine], *_ = self._env.step(to_action(induction[turbine]))
+            observations = following.astype(np.float64)
+            speed[turbine + 1] = observations[:, 0]
+        self.steps += count * self.n_turbines
+        return Transitions(speed[:-1], induction, reward, speed[1:])
+
+    def follow(self, policy: Callable[[Floats], Floats], count: int, seed: int) -> Transitions:
+        """`episodes`, for a policy that reads only the observations."""
+        return self.episodes(lambda _, observations: policy(observations), count, seed)
+
+    def single_steps(
+        self, turbine: int, speed: Floats, induction: Floats, seed: int
+    ) -> Transitions:
+        """One step each from sub-array starts."""
+        self._reset(len(speed), seed, turbine=turbine, speed=speed * self._env.farm.wind_speed)
+        following, reward, *_ = self._env.step(to_action(induction))
+        self.steps += len(speed)
+        return Transitions(speed, induction, reward, following[:, 0].astype(np.float64))
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))

@@ -1,0 +1,37 @@
+"""What the networks see of a row, in place of the plain observation.
+
+Saved weights depend on these features: a change needs a new saved-run format.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wind_gym.farms.base import observed_step
+from wind_gym.support.arrays import Floats
+
+_MAX_KNOTS = 16
+_MAX_SPEED = 3.0
+
+
+@cache
+def _turbine_codes(n_turbines: int) -> NDArray[np.float32]:
+    """One-hot in a short row. A long one blends knots, which gather where the optimum changes."""
+    if n_turbines <= _MAX_KNOTS:
+        return np.eye(n_turbines, dtype=np.float32)
+    knots = np.arange(_MAX_KNOTS) + np.geomspace(1, n_turbines - _MAX_KNOTS + 1, _MAX_KNOTS)
+    remaining = np.arange(n_turbines, 0, -1)
+    codes = [np.interp(remaining, knots, hat) for hat in np.eye(_MAX_KNOTS)]
+    return np.column_stack(codes).astype(np.float32)
+
+
+def feature_count(n_turbines: int) -> int:
+    return min(n_turbines, _MAX_KNOTS) + 2
+
+
+def features(observations: Floats | NDArray[np.float32], n_turbines: int) -> NDArray[np.float32]:
+    """The turbine's code, the centred speed, and a bump that marks nearly still air."""
+    codes = _turbine_codes(n_turbines)[observed_step(observations, n_turbines)]
+    speed = np.minimum(observations[:, :1], _MAX_SPEED).astype(np.float32)
+    return np.concatenate([codes, 2.0 * speed - 1.0, 1.0 / (1.0 + 25.0 * speed**2)], axis=1)

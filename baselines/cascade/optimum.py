@@ -1,0 +1,85 @@
+"""A cascade's optimum, refined until its error is known to be small."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.cascade.grid_dp import GridValues
+from baselines.cascade.linear_dp import LinearValues, has_linear_optimum
+from baselines.cascade.quadrature import inflow_rule, is_gaussian
+from baselines.numerics.refinement import Levels, Refinement, refine
+from baselines.row.policies import LinearPolicy
+from baselines.row.results import Solution
+from wind_gym import Cascade
+from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
+from wind_gym.support.arrays import Floats
+from wind_gym.support.threads import one_thread
+
+_INFLOW_NODES = 4096
+_MAX_LEVEL = 9
+_MAX_WORK = 2.5e9
+_ROUNDING = 1e-12
+_AIM = 2.5e-7  # whatever the noise, since a regret is no better than the optimum behind it
+
+
+class Optimum(NamedTuple):
+    solution: Solution
+    values: LinearValues | GridValues
+
+
+@lru_cache(maxsize=16)
+def optimum_of(cascade: Cascade) -> Optimum:
+    with one_thread():
+        return solve_by(cascade, LinearValues if has_linear_optimum(cascade) else GridValues)
+
+
+def shortfall(cascade: Cascade) -> str | None:
+    """What to say if the optimum is less accurate than promised."""
+    solution = optimum_of(cascade).solution
+    if solution.error <= _promise(cascade) * max(1, solution.efficiency):
+        return None
+    return (
+        f"The optimal efficiency {solution.efficiency:.8g} is only known to within "
+        f"{solution.error:.1e}: the finest grid did not reach {_promise(cascade):.0e}. "
+        "Fewer turbines, or noises that are smoother or smaller, are easier."
+    )
+
+
+def _promise(cascade: Cascade) -> float:
+    noises = {noise for k in range(cascade.n_turbines) for noise in cascade.noises(k)}
+    return 1e-6 if all(map(is_gaussian, noises | {cascade.free_stream})) else 1e-5
+
+
+def solve_by(cascade: Cascade, method: type[LinearValues] | type[GridValues]) -> Optimum:
+    inflow = inflow_rule(cascade, _INFLOW_NODES)
+    unit = inflow.mean(inflow.points**3) / EFFICIENCY_PER_POWER  # an efficiency of 1
+    # Sub-arrays are compared too, since one number can agree between levels by chance.
+    watched = range(0, cascade.n_turbines, max(1, cascade.n_turbines // 8))
+    promise = _promise(cascade)
+
+    def compute(levels: Levels) -> tuple[LinearValues | GridValues, Floats]:
+        values = method(cascade, levels)
+        return values, np.array(
+            [inflow.mean(values.value(k, inflow.points)) / unit for k in watched]
+        )
+
+    def affordable(levels: Levels, error: float) -> bool:
+        limit = _MAX_WORK / 10 if error <= promise else _MAX_WORK
+        return max(levels) <= _MAX_LEVEL and method.work(cascade, levels) <= limit
+
+    values, relative_error = refine(
+        Refinement(
+            method.AXES,
+            fastest_gain=8.0,
+            compute=compute,
+            distance=lambda one, other: float((abs(one - other) / np.maximum(1.0, other)).max()),
+            tolerance=lambda efficiencies, _: _AIM / float(np.clip(efficiencies[0], 1, 4)),
+            affordable=affordable,
+        )
+    )
+    power = inflow.mean(values.value(0, inflow.points))
+    gains = values.policy.gains if isinstance(values.policy, LinearPolicy) else None
+    error = max(relative_error, _ROUNDING) * max(1.0, power / unit)
+    watts = power * cascade.watts_per_power
+    return Optimum(Solution(power / unit, watts, error, values.policy, gains, True), values)

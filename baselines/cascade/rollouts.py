@@ -1,0 +1,49 @@
+"""A score from episodes, for policies that are stochastic or have memory."""
+
+import numpy as np
+
+from baselines.cascade.optimum import Optimum
+from baselines.row.results import Profile
+from baselines.scoring.episodes import Episodes
+from baselines.scoring.notes import AccuracyWarning, Notes
+from baselines.scoring.sampling_error import is_lopsided, standard_error, too_few_episodes
+from wind_gym import Cascade
+
+_NEGLIGIBLE = 1e-6
+
+
+def advantage_profile(
+    cascade: Cascade, episodes: Episodes, optimum: Optimum, notes: Notes
+) -> tuple[Profile, float]:
+    """The profile and the error of the regret, from sums of V*(x) − Q*(x, ψ).
+
+    The sums have the regret as their mean, like returns, but little of the wind's luck in them.
+    """
+    power = episodes.watts / cascade.watts_per_power
+    value, loss = np.empty((2, *power.shape))
+    for turbine, (speed, induction) in enumerate(
+        zip(episodes.speed, episodes.control, strict=True)
+    ):
+        value[turbine] = optimum.values.value(turbine, speed)
+        to_come = optimum.values.expected_next_value(turbine, speed, induction)
+        loss[turbine] = value[turbine] - power[turbine] - to_come
+    columns = (episodes.speed, episodes.speed**3, episodes.control, power, value, loss)
+    profile = Profile(*(column.mean(axis=1) for column in columns))
+
+    unit = optimum.solution.watts / cascade.watts_per_power
+    regrets, error = loss.sum(axis=0) / unit, standard_error(loss.sum(axis=0)) / unit
+    # Under any policy, power made plus value lost has the optimum as its mean. What the episodes
+    # leave unaccounted for is in winds that they never met, and any of it may be regret.
+    accounted = regrets + power.sum(axis=0) / unit
+    unmet, spread = abs(1.0 - float(accounted.mean())), standard_error(accounted)
+    if is_lopsided(accounted) or unmet > 5.0 * spread + 1e-4:
+        error += unmet + spread
+        notes.warn(
+            f"Rare strong winds carry much of this cascade's power, and {len(regrets):,} episodes "
+            f"met {accounted.mean():.0%} of it, so the error is widened. A policy that is a "
+            "function of the observation is scored exactly if `episodes` is left out.",
+            AccuracyWarning,
+        )
+    elif error > _NEGLIGIBLE and is_lopsided(regrets):
+        notes.warn(too_few_episodes(len(regrets)), AccuracyWarning)
+    return profile, error

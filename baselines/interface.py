@@ -1,0 +1,95 @@
+"""`solve`, `baseline` and `evaluate`. Each resolves its scenario once, and asks its solver."""
+
+import dataclasses
+from typing import cast
+
+from baselines.kinds import solver_for
+from baselines.row.policies import RowPolicy
+from baselines.row.results import Score, Solution
+from baselines.scoring.player import Player, playing
+from baselines.scoring.solver import AnyScore
+from baselines.scoring.wrappers import setting_of
+from wind_gym import Farm, Scenario, load_scenario
+from wind_gym.policy import ArrayPolicy
+from wind_gym.scenarios import scenario_label
+from wind_gym.support import checks
+
+_MAX_STEPS = 50_000_000
+
+
+def solve(cascade: Scenario) -> Solution:
+    """The optimal policy and efficiency of a `Cascade`, or of a scenario's name or file.
+
+    The efficiency is right to 1e-6, or 1e-5 with skewed or empirical noise (relative, above an
+    efficiency of 1). Where that cannot be met, an `AccuracyWarning` says so. Results are cached.
+    """
+    farm = load_scenario(cascade)
+    return cast(Solution, solver_for(farm).solve(farm))
+
+
+def baseline(name: str, cascade: Scenario, seed: int = 0) -> RowPolicy:
+    """A reference policy, with `predict(observation)` and `induction(turbine, speed)`.
+
+    - `optimal`: the policy of `solve`.
+    - `linear`: Theorem 1, which ignores c and the floor at zero speed.
+    - `deterministic`: the optimum with each noise replaced by its mean.
+    - `constant`: the best single induction for all turbines.
+    - `greedy`: ψ = 1/3, each turbine's own maximum.
+    - `random`: uniform on [0, ½], drawn from `seed`.
+
+    A wake model has the last three, `best-found` from `solve`, and `paper`, which is the gains
+    of the scenario `deterministic`.
+    """
+    return cast(RowPolicy, named_baseline(name, load_scenario(cascade), seed))
+
+
+def named_baseline(name: str, farm: Farm, seed: int) -> ArrayPolicy:
+    solver = solver_for(farm)
+    checks.choice("baseline", name, solver.BASELINES)
+    return solver.baseline(name, farm, checks.integer("seed", seed, 0, checks.MAX_SEED))
+
+
+def evaluate(
+    policy: object,
+    cascade: object,
+    *,
+    deterministic: bool = True,
+    episodes: int | None = None,
+    seed: int = 0,
+) -> Score:
+    """Score a policy against the optimum.
+
+    `policy` is anything with Stable-Baselines3's `predict`, which is passed `deterministic`; a
+    function from an observation, or a batch of them, to actions; a torch module; or a baseline's
+    name. If it has `reset()`, that is called at the start of each episode.
+
+    `cascade` is a farm, a scenario's name or file; or the policy's own environment: a wrapped
+    Gymnasium environment, a `VecEnv`, or a function that makes one. The policy then acts through
+    copies of its wrappers, with their running statistics frozen.
+
+    A policy that is a function of the observation is integrated numerically, and its regret is
+    right to 1e-6 or 0.1% of itself. A stochastic or recurrent one is run for 10,000 episodes,
+    drawn from `seed`. Giving `episodes` runs that many for any policy.
+    """
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    setting = setting_of(cascade)
+    if isinstance(policy, str):  # a baseline needs no wrappers, and does not understand them
+        policy, setting = named_baseline(policy, setting.farm, seed), setting_of(setting.farm)
+    with playing(policy, setting, deterministic, seed) as player:
+        score = score_of(player, episodes)
+    player.notes.issue_warnings(stacklevel=2)
+    return cast(Score, score)
+
+
+def score_of(player: Player, episodes: int | None = None) -> AnyScore:
+    farm = player.farm
+    if episodes is not None:
+        episodes = checks.integer("episodes", episodes, 2, _MAX_STEPS // farm.n_turbines)
+    score = solver_for(farm).score(player, farm, episodes)
+    return dataclasses.replace(score, notes=player.notes.texts(), scenario=scenario_label(farm))
+
+
+def rough_regret(policy: ArrayPolicy, farm: Farm) -> float:
+    """For a learning curve: quick, and with no estimate of its error."""
+    with playing(policy, setting_of(farm)) as player:
+        return solver_for(farm).rough_regret(player, farm)

@@ -1,0 +1,18 @@
+"""The solver of each kind of farm."""
+
+from typing import Any
+
+from baselines.cascade.solver import CascadeSolver
+from baselines.scoring.solver import Solver
+from baselines.wake.solver import WakeSolver
+from wind_gym import Cascade, Farm, WakeFarm
+from wind_gym.farms.kind import for_kind
+
+SOLVERS: dict[type[Farm], Solver[Any]] = {
+    Cascade: CascadeSolver(),
+    WakeFarm: WakeSolver(),
+}
+
+
+def solver_for(farm: Farm) -> Solver[Farm]:
+    return for_kind(SOLVERS, farm, "solver")

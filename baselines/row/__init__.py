@@ -1,0 +1,1 @@
+"""What the cascade and the wake models share: policies, results and simple baselines."""

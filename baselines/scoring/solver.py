@@ -1,0 +1,64 @@
+"""What each kind of farm supplies, so that it can be solved and policies can be scored on it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+
+from baselines.scoring.player import Player
+from wind_gym import Farm
+from wind_gym.policy import ArrayPolicy
+from wind_gym.support.storage import json_ready
+
+_Farm = TypeVar("_Farm", bound=Farm)
+Progress: TypeAlias = Callable[[float, int], None]
+
+
+class AnySolution(Protocol):
+    """What the solution of every kind of farm has."""
+
+    @property
+    def watts(self) -> float: ...
+
+    @property
+    def exact(self) -> bool: ...
+
+
+class AnyScore:
+    """What the score of every kind of farm has. Each is a frozen dataclass."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    watts: float
+    regret: float
+    error: float
+    method: str
+    exact: bool
+    notes: tuple[str, ...]
+    scenario: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with None for NaN."""
+        return {field.name: json_ready(getattr(self, field.name)) for field in fields(self)}
+
+
+class Solver(ABC, Generic[_Farm]):
+    """`BASELINES` starts with the one that regret is measured from."""
+
+    BASELINES: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def solve(self, farm: _Farm, progress: Progress | None = None) -> AnySolution:
+        """Cached, so that it can be asked again and again."""
+
+    @abstractmethod
+    def baseline(self, name: str, farm: _Farm, seed: int) -> ArrayPolicy:
+        """The policy of a name in `BASELINES`."""
+
+    @abstractmethod
+    def score(self, player: Player, farm: _Farm, episodes: int | None) -> AnyScore:
+        """By rollouts if `episodes` is given. What qualifies the score goes to `player.notes`."""
+
+    def rough_regret(self, player: Player, farm: _Farm) -> float:
+        """Of a policy that is a function of the observation: enough for a learning curve."""
+        return self.score(player, farm, None).regret

@@ -1,0 +1,279 @@
+"""A user's environment, taken apart into its farm and the wrappers that a policy acts through.
+
+Stable-Baselines3 is recognised by names, since scoring must work without importing torch.
+"""
+
+import gc
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeAlias, cast
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
+
+from baselines.scoring.batches import Nested
+from baselines.scoring.copies import Copier
+from wind_gym import Farm, FarmEnv, FarmVectorEnv, load_scenario
+from wind_gym.support import checks
+
+Layer: TypeAlias = Any  # an environment or a wrapper, of Gymnasium or of Stable-Baselines3
+
+_SB3_VEC_ENVS = "stable_baselines3.common.vec_env"
+# These watch and change nothing. Copies leave them out, or they would write to users' files.
+_WATCHERS = {
+    "gymnasium": (
+        "HumanRendering",
+        "OrderEnforcing",
+        "PassiveEnvChecker",
+        "RecordEpisodeStatistics",
+        "RecordVideo",
+        "RenderCollection",
+    ),
+    "stable_baselines3": ("Monitor", "VecCheckNan", "VecMonitor", "VecVideoRecorder"),
+    "minari": ("DataCollector",),
+}
+_MARK = "_wind_gym_pack"
+
+
+class Statistics(Protocol):
+    """Stable-Baselines3's VecNormalize."""
+
+    norm_obs: bool
+    obs_rms: Any
+    observation_space: gym.Space[Any]
+
+    def normalize_obs(self, obs: Nested) -> Nested: ...
+
+    def unnormalize_obs(self, obs: Nested) -> Nested: ...
+
+
+@dataclass(frozen=True)
+class Wrappers:
+    """Makes copies of the wrappers, around any environment of ours.
+
+    `single` wraps one environment. `outer` wraps a batch of `width` of those, which `batch` makes.
+    `blank` names a wrapper whose running statistics have seen nothing.
+    """
+
+    names: tuple[str, ...]
+    single: Copier[Layer]
+    outer: Copier[Layer] | None
+    batch: Callable[[list[Callable[[], Layer]]], Layer]
+    width: int
+    blank: str | None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a policy acts: a farm, seen through `wrappers` and then through `statistics`."""
+
+    farm: Farm
+    observation_space: gym.Space[Any]
+    action_space: gym.Space[Any]
+    wrappers: Wrappers | None = None
+    statistics: Statistics | None = None
+    is_environment: bool = False
+
+    @property
+    def has_statistics(self) -> bool:
+        inside = self.wrappers is not None and "VecNormalize" in self.wrappers.names
+        return inside or self.statistics is not None
+
+    def on(self, farm: Farm) -> "Setting":
+        """The same wrappers around another farm."""
+        if self.wrappers is None:
+            return replace(self, farm=farm, observation_space=farm.observation_space())
+        if farm.observation_space() != self.farm.observation_space():
+            raise ValueError(
+                f"The wrappers are made for observations in {self.farm.observation_space()}, and "
+                f"the scenario has {farm.observation_space()}. Make the environment on it."
+            )
+        return replace(self, farm=farm)
+
+
+def setting_of(target: object) -> Setting:
+    """From a scenario, an environment, or a function that makes one."""
+    if isinstance(target, Setting):
+        return target
+    if _is_environment(target):
+        return _taken_apart(target)
+    if callable(target) and not isinstance(target, type):
+        made = target()
+        made = made() if callable(made) else made  # the `make_env` of many scripts returns a maker
+        if not _is_environment(made):
+            raise ValueError(
+                f"The function must return an environment, got {checks.shown(made)}. "
+                "Return what gym.make gives, with its wrappers, or a VecEnv."
+            )
+        return _taken_apart(made)
+    farm = load_scenario(target)  # type: ignore[call-overload]
+    return Setting(farm, farm.observation_space(), farm.action_space())
+
+
+def _is(layer: object, name: str) -> bool:
+    return any(each.__name__ == name for each in type(layer).__mro__)
+
+
+def _is_environment(target: object) -> bool:
+    return isinstance(target, gym.Env | VectorEnv) or _is(target, "VecEnv")
+
+
+def layers_of(outermost: Layer) -> list[Layer]:
+    """From the outside in, down to the first that wraps nothing or holds a list."""
+    layers = [outermost]
+    while (inner := _inside(layers[-1])) is not None:
+        layers.append(inner)
+    return layers
+
+
+def _inside(layer: Layer) -> Layer:
+    if isinstance(layer, gym.Wrapper | VectorWrapper):
+        return layer.env
+    return layer.venv if _is(layer, "VecEnvWrapper") else None
+
+
+def _past_watchers(layer: object) -> object:
+    kind = type(layer)
+    watches = kind.__name__ in _WATCHERS.get(str(kind.__module__).partition(".")[0], ())
+    return _inside(layer) if watches else layer
+
+
+def _changes_nothing_seen(layer: Layer) -> bool:
+    kind = type(layer)
+    if kind.__name__ == "VecNormalize":
+        return not layer.norm_obs
+    for base in (gym.RewardWrapper, gym.vector.VectorRewardWrapper):
+        if isinstance(layer, base):
+            return kind.step is base.step and kind.reset is base.reset
+    return _past_watchers(layer) is not layer or kind.__name__ == "NormalizeReward"
+
+
+def _taken_apart(env: Layer) -> Setting:
+    outer: list[Layer] = []
+    chain, width, batch = env, 1, SyncVectorEnv
+    spaces = env.observation_space, env.action_space
+    if not isinstance(env, gym.Env):
+        *outer, core = layers_of(env)
+        chain, width = _one_of(core), core.num_envs
+        if isinstance(env, VectorEnv):
+            spaces = env.single_observation_space, env.single_action_space
+        else:
+            batch = sys.modules[_SB3_VEC_ENVS].DummyVecEnv
+    *inner, base = layers_of(chain)
+    farm = _farm_of(base)
+
+    statistics = None
+    while outer and (_changes_nothing_seen(outer[0]) or type(outer[0]).__name__ == "VecNormalize"):
+        if not _changes_nothing_seen(outer[0]):
+            if statistics is not None:
+                break
+            statistics = outer[0]  # a plain function, which needs no copies
+        del outer[0]
+    acting = [
+        each
+        for each in (*outer, *inner)
+        if not _changes_nothing_seen(each) and not _is_long_time_limit(each, farm)
+    ]
+    if not acting:
+        return Setting(farm, *spaces, None, statistics, is_environment=True)
+    blank = (
+        type(each).__name__
+        for each in acting
+        if is_blank(getattr(each, "__dict__", {}).get("obs_rms"))
+    )
+    try:
+        wrappers = Wrappers(
+            tuple(type(each).__name__ for each in acting),
+            Copier(chain, base, _past_watchers),
+            Copier(outer[0], core, _past_watchers) if outer else None,
+            batch,
+            width if outer else 1,
+            next(blank, None),
+        )
+    except Exception as error:  # users' objects can fail to pickle in any way
+        raise ValueError(
+            f"The wrappers of {chain} cannot be copied ({type(error).__name__}: {error}). "
+            "Leave out those that only log, or do their work inside the policy."
+        ) from None
+    return Setting(farm, *spaces, wrappers, statistics, is_environment=True)
+
+
+def _is_long_time_limit(layer: Layer, farm: Farm) -> bool:
+    is_limit = type(layer) is gym.wrappers.TimeLimit
+    return is_limit and vars(layer)["_max_episode_steps"] >= farm.n_turbines
+
+
+def is_blank(running: object) -> bool:
+    """Whether running statistics, or a dict of them, have seen next to no observations."""
+    if isinstance(running, dict):
+        return any(map(is_blank, running.values()))
+    # A count of 0 with values other than the first is a restored mean and variance.
+    variance = np.asarray(getattr(running, "var", 1.0))
+    untouched = bool(np.all(variance == 1.0) or np.all(variance < 1e-3))
+    return getattr(running, "count", np.inf) < 2 and untouched
+
+
+def _farm_of(base: object) -> Farm:
+    kind = type(base)
+    if not issubclass(kind, FarmEnv):
+        raise ValueError(
+            f"The environment is {kind.__name__}, which is not one of wind-gym's. "
+            "Give one that wraps WindCascade-v0 or another of its ids."
+        )
+    if kind.step is not FarmEnv.step or kind.reset is not FarmEnv.reset:
+        raise ValueError(
+            f"{kind.__name__} has its own step or reset, so its optimum is not known. "
+            "Write its changes to observations and actions as a gymnasium.Wrapper."
+        )
+    return cast(FarmEnv[Farm], base).farm
+
+
+def _one_of(core: Layer) -> Layer:
+    """One environment of a batch, with its wrappers, after a check that the others are alike."""
+    if isinstance(core, FarmVectorEnv) or _is(core, "FarmVecEnv"):
+        return FarmEnv(core.farm)
+    if _is(core, "SubprocVecEnv") and not core.closed:
+        core.set_attr(_MARK, _pack_in_worker)
+        answers = core.env_method(_MARK)
+        if cause := next((each for each in answers if isinstance(each, str)), None):
+            raise ValueError(
+                f"The wrappers in the SubprocVecEnv cannot be copied ({cause}). "
+                "Give a function that makes one environment, with its wrappers."
+            )
+        chains = [pickle.loads(packed) for packed in answers]
+    elif isinstance(core, SyncVectorEnv) or _is(core, "DummyVecEnv"):
+        chains = core.envs
+    else:
+        raise ValueError(
+            f"The environments in this {type(core).__name__} cannot be reached. "
+            "Give a function that makes one of them, with its wrappers."
+        )
+
+    def outline(chain: Layer) -> tuple[object, ...]:
+        *wrappers, base = layers_of(chain)
+        return _farm_of(base), *(
+            type(each).__name__ for each in wrappers if _past_watchers(each) is each
+        )
+
+    if len(set(map(outline, chains))) > 1:
+        raise ValueError(
+            "The environments of the batch differ in their scenario or their wrappers, so there "
+            "is no one regret. Score the policy on each of them."
+        )
+    return chains[0]
+
+
+def _pack_in_worker() -> bytes | str:
+    """A worker's pipe takes no closures, and its protocol gives no handle on its environment."""
+    env = next(
+        each for each in gc.get_objects() if issubclass(type(each), gym.Env) and _MARK in vars(each)
+    )
+    delattr(env, _MARK)
+    try:
+        return bytes(cloudpickle.dumps(Copier(env, bypass=_past_watchers)()))
+    except Exception as error:  # a failure here would end the user's worker
+        return f"{type(error).__name__}: {error}"

@@ -1,0 +1,83 @@
+"""A wake model's best inductions found, its baselines and its scores. Its wind is steady."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from baselines.cascade.closed_form import solve_linear
+from baselines.row.policies import LinearPolicy, RowPolicy
+from baselines.row.results import Profile, Score, Solution, row_score
+from baselines.row.simple_baselines import SIMPLE_BASELINES, simple_baseline
+from baselines.scoring.episodes import Episodes, PlainCourse, play_once
+from baselines.scoring.notes import AccuracyWarning
+from baselines.scoring.player import Player
+from baselines.scoring.sampling_error import is_lopsided, standard_error, too_few_episodes
+from baselines.scoring.solver import Progress, Solver
+from baselines.wake.search import efficiencies, search
+from wind_gym import Cascade, WakeFarm
+from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
+from wind_gym.support.threads import one_thread
+
+# A step of a wake model costs milliseconds.
+PROBE_STEPS, _EPISODES = 200, 1_000
+
+
+class WakeSolver(Solver[WakeFarm]):
+    BASELINES = ("best-found", "paper", *SIMPLE_BASELINES)
+
+    def solve(self, farm: WakeFarm, progress: Progress | None = None) -> Solution:
+        return _best_found(farm)
+
+    def baseline(self, name: str, farm: WakeFarm, seed: int) -> RowPolicy:
+        if name in SIMPLE_BASELINES:
+            return simple_baseline(name, farm, seed, _constant_power)
+        if name == "paper":
+            return LinearPolicy(farm, solve_linear(Cascade(n_turbines=farm.n_turbines, b=-2)).gains)
+        return _best_found(farm).policy
+
+    def score(self, player: Player, farm: WakeFarm, episodes: int | None) -> Score:
+        played = player.episodes(episodes or (1 if player.rule(PROBE_STEPS) else _EPISODES))
+        totals = played.watts.sum(axis=0)
+        if is_lopsided(totals):
+            player.notes.warn(too_few_episodes(len(totals)), AccuracyWarning)
+        return _beside_best(farm, played)
+
+
+def describe_best_found(farm: WakeFarm) -> Score:
+    return _beside_best(farm, _best_episode(farm))
+
+
+@lru_cache(maxsize=16)
+def _best_found(farm: WakeFarm) -> Solution:
+    with one_thread():
+        gains, efficiency = search(farm)
+    policy = LinearPolicy(farm, gains)
+    watts = efficiency * farm.wind_speed**3 / EFFICIENCY_PER_POWER * farm.watts_per_power
+    return Solution(efficiency, watts, 0.0, policy, policy.gains, False)
+
+
+def _best_episode(farm: WakeFarm) -> Episodes:
+    policy = _best_found(farm).policy
+    return play_once(PlainCourse(farm, 1, seed=0), lambda seen: policy.predict(seen)[0])
+
+
+def _beside_best(farm: WakeFarm, played: Episodes) -> Score:
+    """A wake model has no V*, so power is compared turbine by turbine."""
+    best = _best_episode(farm)
+    power, best_power = played.watts / farm.watts_per_power, best.watts[:, 0] / farm.watts_per_power
+    cubed = (played.speed**3).mean(axis=1)
+    best_per_cube = best_power[::-1].cumsum()[::-1] / best.speed[:, 0] ** 3
+    profile = Profile(
+        played.speed.mean(axis=1),
+        cubed,
+        played.control.mean(axis=1),
+        power.mean(axis=1),
+        best_per_cube * cubed,
+        best_power - power.mean(axis=1),
+    )
+    error = standard_error(power.sum(axis=0)) / float(best_power.sum())
+    return row_score(farm, _best_found(farm), profile, error, "rollouts")
+
+
+def _constant_power(farm: WakeFarm, induction: float) -> float:
+    return float(efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])

@@ -1,0 +1,75 @@
+"""What the single and the batched environment share: the farm, the spec and the reset options."""
+
+import dataclasses
+import json
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar, Generic, TypeVar, cast
+
+from gymnasium.envs.registration import EnvSpec
+
+from wind_gym.farms.base import Farm, Options
+from wind_gym.farms.kind import Kind
+from wind_gym.kinds import kind_of
+from wind_gym.scenarios import Scenario, load_scenario
+from wind_gym.support import checks
+
+FarmType = TypeVar("FarmType", bound=Farm)
+
+
+class HasFarm(Generic[FarmType]):
+    """`kind` is set in the class of each environment id. Without it, any farm is taken."""
+
+    kind: ClassVar[Kind | None] = None
+    _spec: EnvSpec | None = None
+
+    def _choose_farm(self, scenario: Scenario | None, overrides: Mapping[str, object]) -> None:
+        own = self.kind
+        if scenario is None and own is not None:
+            scenario = own.default_scenario
+        farm = load_scenario() if scenario is None else load_scenario(scenario)
+        if own is not None and (found := kind_of(farm)) is not own:
+            raise ValueError(
+                f"The scenario {checks.shown(scenario)} runs in {found.env_id}. Make that id."
+            )
+        self._farm = cast(FarmType, farm.replace(**overrides) if overrides else farm)
+
+    @property
+    def farm(self) -> FarmType:
+        """The immutable farm that is simulated."""
+        return self._farm
+
+    @property
+    def cascade(self) -> FarmType:
+        """The same as `farm`."""
+        return self._farm
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """Data sets store the spec as JSON, so a farm given as objects is kept as plain data."""
+        if spec is not None:
+            names = ("scenario", *self._farm.parameter_names())
+            if not _is_json([value for key, value in spec.kwargs.items() if key in names]):
+                others = {key: value for key, value in spec.kwargs.items() if key not in names}
+                spec = dataclasses.replace(spec, kwargs=others | {"scenario": self._farm.to_dict()})
+        self._spec = spec
+
+
+def _is_json(value: object) -> bool:
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def reset_options(options: dict[str, Any] | None, known: Collection[str]) -> Options:
+    if options is None:
+        return {}
+    if not isinstance(options, Mapping):
+        raise ValueError(f"options must be a dict with keys from {list(known)}, got {options!r}.")
+    checks.known_keys("reset option", options, known)
+    return options

@@ -1,0 +1,206 @@
+"""A row of actuator disks under induction control, whatever moves its wind."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Protocol, Self
+
+import numpy as np
+from gymnasium import spaces
+
+from wind_gym.farms.actuator_disk import MAX_INDUCTION, stage_power, to_induction
+from wind_gym.farms.base import Batch, Draw, Episode, Farm, Info, Options, Transition, per_slot
+from wind_gym.support import checks
+from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
+
+MAX_RELATIVE_START_SPEED = 1e3
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
+
+
+class RowWind(Protocol):
+    """Moves the wind along the row, for one episode (floats) or a batch (arrays)."""
+
+    def draw_inflow(self, rng: np.random.Generator, size: int | None) -> Values:
+        """The free stream of new episodes: an array, or one float for all."""
+
+    def begin(self, slots: Bools | slice, speed: Values) -> None:
+        """Note that these slots start an episode at these speeds."""
+
+    def advance(
+        self, rng: np.random.Generator, turbine: int | Ints, speed: Values, induction: Values
+    ) -> Values:
+        """The speed that the next turbine sees."""
+
+
+@dataclass(frozen=True, init=False)
+class RowFarm(Farm):
+    """An immutable row of identical turbines.
+
+    `max_speed`, in m/s, bounds and clips the observed speed. The wind itself is not clipped.
+    """
+
+    CONTROL = "induction"
+    RESET_OPTIONS = MappingProxyType({"turbine": 0, "speed": None})
+
+    n_turbines: int = 10
+    wind_speed: float = 8.0
+    rotor_diameter: float = 80.0
+    air_density: float = 1.225
+    max_speed: float | None = None
+
+    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
+        limit = given["max_speed"]
+        self._set(
+            n_turbines=checks.integer("n_turbines", given["n_turbines"], 1, checks.MAX_TURBINES),
+            wind_speed=checks.number("wind_speed", given["wind_speed"], 1e-6, 1e6),
+            rotor_diameter=checks.number("rotor_diameter", given["rotor_diameter"], 1e-3, 1e4),
+            air_density=checks.number("air_density", given["air_density"], 1e-3, 1e4),
+            max_speed=None if limit is None else checks.number("max_speed", limit, 1e-6, 1e30),
+        )
+
+    @abstractmethod
+    def wind(self, num_envs: int) -> RowWind:
+        """What moves the wind, for so many episodes at once."""
+
+    @property
+    def max_induction(self) -> float:
+        """Larger inductions are clipped to this."""
+        return MAX_INDUCTION
+
+    @property
+    def watts_per_power(self) -> float:
+        """2ρA, which turns stage power into watts."""
+        return 2.0 * self.air_density * math.pi * (self.rotor_diameter / 2.0) ** 2
+
+    def observation_space(self) -> spaces.Box:
+        # One space for all scenarios lets an agent move between them; checkers warn of infinity.
+        limit = self.max_speed
+        fastest = _LARGEST_FLOAT32 if limit is None else limit * (1.0 / self.wind_speed)
+        high = np.array([fastest, 1.0], np.float32)
+        return spaces.Box(np.zeros(2, np.float32), high, dtype=np.float32)
+
+    def observe(self, turbine: int | Ints, speed: Values) -> Observations:
+        """[x / wind_speed, (N − k) / N] for a speed, or for each of an array of them."""
+        if self.max_speed is not None:
+            speed = np.minimum(speed, self.max_speed)
+        relative_speed = speed * (1.0 / self.wind_speed)
+        remaining = (self.n_turbines - turbine) / self.n_turbines
+        if isinstance(relative_speed, float):
+            return np.array((relative_speed, remaining), np.float32)
+        observations = np.empty((len(relative_speed), 2), np.float32)
+        observations[:, 0] = relative_speed
+        observations[:, 1] = remaining
+        return observations
+
+    def episode(self) -> Episode:
+        return _RowEpisode(self)
+
+    def batch(self, num_envs: int) -> Batch:
+        return _RowBatch(self, num_envs)
+
+
+def _info(turbine: int | Ints, speed: Values, induction: Values, watts: Values) -> Info:
+    return {"turbine": turbine, "speed": speed, "induction": induction, "power_watts": watts}
+
+
+class _RowEpisode:
+    def __init__(self, farm: RowFarm) -> None:
+        self.steps_done = farm.n_turbines
+        self._farm, self._wind, self._speed = farm, farm.wind(1), 0.0
+        self._max_induction = farm.max_induction
+        self._watts_per_power = farm.watts_per_power
+        self._reward_per_power = farm.wind_speed**-3
+
+    def checked(self, options: Options) -> Options:
+        last, fastest = self._farm.n_turbines - 1, MAX_RELATIVE_START_SPEED * self._farm.wind_speed
+        turbine = checks.integer("turbine", options.get("turbine", 0), 0, last)
+        if "speed" not in options:
+            return {"turbine": turbine}
+        return {"turbine": turbine, "speed": checks.number("speed", options["speed"], 0.0, fastest)}
+
+    def begin(self, rng: np.random.Generator, options: Options) -> Observations:
+        self._speed = options.get("speed", self._wind.draw_inflow(rng, None))
+        self.steps_done = options.get("turbine", 0)
+        self._wind.begin(slice(None), self._speed)
+        return self._farm.observe(self.steps_done, self._speed)
+
+    def step(self, rng: np.random.Generator, action: float) -> Transition:
+        turbine, speed, farm = self.steps_done, self._speed, self._farm
+        induction = to_induction(action)
+        if not 0.0 <= induction <= self._max_induction:
+            induction = 0.0 if induction < 0.0 else self._max_induction
+        power = stage_power(speed, induction)
+        self._speed = self._wind.advance(rng, turbine, speed, induction)  # type: ignore[assignment]
+        self.steps_done = following = turbine + 1
+        return (
+            farm.observe(following, self._speed),
+            power * self._reward_per_power,
+            following == farm.n_turbines,
+            False,
+            {  # `_info`, without the cost of a call
+                "turbine": turbine,
+                "speed": speed,
+                "induction": induction,
+                "power_watts": power * self._watts_per_power,
+            },
+        )
+
+    def upcoming(self) -> Info:
+        return _info(self.steps_done, self._speed, 0.0, 0.0)
+
+    def conditions(self) -> Mapping[str, float]:
+        return {}
+
+
+class _RowBatch:
+    def __init__(self, farm: RowFarm, num_envs: int) -> None:
+        self._farm, self._wind, self._size = farm, farm.wind(num_envs), num_envs
+        self._speed = np.zeros(num_envs)
+
+    def checked(self, options: Options) -> Options:
+        last, fastest = self._farm.n_turbines - 1, MAX_RELATIVE_START_SPEED * self._farm.wind_speed
+        turbine = per_slot("turbine", options.get("turbine", 0), 0, last, self._size)
+        whole = turbine.astype(np.int64)
+        if (whole != turbine).any():
+            raise ValueError(f"turbine must be whole, got {turbine[whole != turbine].flat[0]}.")
+        first = {"turbine": whole if whole.ndim else int(whole)}
+        if "speed" not in options:
+            return first
+        return first | {"speed": per_slot("speed", options["speed"], 0.0, fastest, self._size)}
+
+    def begin(self, draw: Draw, slots: Bools | None, options: Options) -> int | Ints:
+        fresh = options.get("speed", draw(lambda rng: self._wind.draw_inflow(rng, self._size)))
+        if slots is None:
+            self._speed = filled(self._size, fresh, np.float64)
+        else:
+            self._speed = np.where(slots, fresh, self._speed)
+        self._wind.begin(slice(None) if slots is None else slots, self._speed)
+        first: int | Ints = options.get("turbine", 0)
+        return first
+
+    def advance(
+        self, draw: Draw, step: int | Ints, actions: Floats, idle: Bools | None
+    ) -> tuple[Floats, Info]:
+        farm, speed, induction = self._farm, self._speed, actions
+        induction += 1.0  # `to_induction`, in place
+        induction *= 0.25
+        induction.clip(0.0, farm.max_induction, out=induction)
+        if idle is not None:
+            speed, induction = np.where(idle, 0.0, speed), np.where(idle, 0.0, induction)
+        self._speed = np.asarray(draw(lambda rng: self._wind.advance(rng, step, speed, induction)))
+        power = stage_power(speed, induction)
+        watts = power * farm.watts_per_power
+        power *= farm.wind_speed**-3
+        return power, _info(filled(self._size, step, np.int64), speed, induction, watts)
+
+    def observe(self, step: int | Ints) -> Observations:
+        return self._farm.observe(step, self._speed)
+
+    def upcoming(self, step: int | Ints) -> Info:
+        turbine = filled(self._size, step, np.int64)
+        return _info(turbine, self._speed.copy(), np.zeros(self._size), np.zeros(self._size))
+
+    def conditions(self) -> Mapping[str, Floats]:
+        return {}

@@ -1,0 +1,14 @@
+"""The kinds of farm."""
+
+from wind_gym.farms import cascade, wake
+from wind_gym.farms.base import Farm
+from wind_gym.farms.kind import Kind, for_kind
+
+KINDS = (
+    cascade.KIND,
+    wake.KIND,
+)
+
+
+def kind_of(farm: Farm) -> Kind:
+    return for_kind({kind.farm_type: kind for kind in KINDS}, farm, "environment")

@@ -1,0 +1,38 @@
+"""Lines, boxes and text on a picture, drawn large and reduced: Pillow does not antialias."""
+
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+Colour: TypeAlias = str | tuple[int, ...]
+
+INK, FAINT = "#1f2933", "#c5ccd3"
+_OVERSAMPLE = 2
+
+
+@cache
+def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(size * _OVERSAMPLE)
+
+
+class Canvas:
+    def __init__(self, width: int, height: int) -> None:
+        self._image = Image.new("RGB", (width * _OVERSAMPLE, height * _OVERSAMPLE), "white")
+        self._draw = ImageDraw.Draw(self._image)
+
+    def text(self, x: float, y: float, text: str, size: int, anchor: str) -> None:
+        position = (x * _OVERSAMPLE, y * _OVERSAMPLE)
+        self._draw.text(position, text, INK, _font(size), anchor=anchor)
+
+    def line(self, corners: tuple[float, ...], colour: Colour, width: float) -> None:
+        scaled = [corner * _OVERSAMPLE for corner in corners]
+        self._draw.line(scaled, colour, max(1, round(width * _OVERSAMPLE)))
+
+    def box(self, corners: tuple[float, ...], colour: Colour) -> None:
+        self._draw.rectangle([corner * _OVERSAMPLE for corner in corners], colour)
+
+    def pixels(self) -> NDArray[np.uint8]:
+        return np.array(self._image.reduce(_OVERSAMPLE))

@@ -1,0 +1,18 @@
+"""How the lab presents each kind of farm."""
+
+from typing import Any
+
+from wind_gym import Cascade, Farm, WakeFarm
+from wind_gym.farms.kind import for_kind
+from wind_lab.kinds.cascade import CascadePresenter
+from wind_lab.kinds.presenter import Presenter
+from wind_lab.kinds.wake import WakePresenter
+
+PRESENTERS: dict[type[Farm], Presenter[Any, Any, Any]] = {
+    Cascade: CascadePresenter(),
+    WakeFarm: WakePresenter(),
+}
+
+
+def presenter_for(farm: Farm) -> Presenter[Any, Any, Any]:
+    return for_kind(PRESENTERS, farm, "report")

@@ -1,0 +1,92 @@
+"""The cascade in the lab, with plain words for parameters that add energy to the wind."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from baselines import Score
+from baselines.cascade.optimum import optimum_of
+from baselines.cascade.quadrature import inflow_rule, scatter
+from baselines.cascade.solver import describe_optimum
+from baselines.scoring.player import Player, playing
+from baselines.scoring.wrappers import setting_of
+from wind_gym import Cascade
+from wind_gym.farms import actuator_disk
+from wind_gym.support.arrays import Floats
+from wind_lab.kinds.row import RowPresenter
+from wind_lab.kinds.row_details import RowDetails, row_details
+
+_MARGIN = 1e-6
+_EPISODES, _MAX_STEPS = 4_000, 400_000
+_MAPPED_TURBINES, _MAPPED_SPEEDS = 2, 120
+
+
+class CascadePresenter(RowPresenter[Cascade]):
+    def yardstick_score(self, farm: Cascade) -> Score:
+        return describe_optimum(farm)
+
+    def notes(self, farm: Cascade, yardstick: Score) -> list[str]:
+        return _energy_notes(farm, yardstick)
+
+    def details(self, player: Player, farm: Cascade, score: Score) -> RowDetails:
+        return row_details(player, farm, _episodes(farm), _mapped_speeds(farm))
+
+
+def _episodes(cascade: Cascade) -> int:
+    return min(_EPISODES, _MAX_STEPS // cascade.n_turbines)
+
+
+@lru_cache(maxsize=16)
+def _mapped_speeds(cascade: Cascade) -> list[tuple[int, Floats]]:
+    """The turbines whose optimal induction depends most on speed, and the speeds they meet."""
+    best = optimum_of(cascade).solution
+    if best.gains is not None:
+        return []
+    with playing(best.policy, setting_of(cascade)) as player:
+        played = player.episodes(_episodes(cascade))
+    weight = played.control.std(axis=1) * np.sqrt(played.speed.mean(axis=1))
+    chosen = sorted(np.argsort(-weight, kind="stable")[:_MAPPED_TURBINES].tolist())
+    ranges = np.quantile(played.speed[chosen], [0.002, 0.998], axis=1).T * [0.95, 1.05]
+    return [
+        (turbine, np.linspace(slowest, fastest, _MAPPED_SPEEDS))
+        for turbine, (slowest, fastest) in zip(chosen, ranges, strict=True)
+    ]
+
+
+def _energy_notes(farm: Cascade, optimum: Score) -> list[str]:
+    """What a reader should know before taking the optimum for physics."""
+    notes = []
+    inductions, speeds = optimum.induction, optimum.speed
+    turbines = range(farm.n_turbines - 1)
+    if any(_gains_energy(farm, k, inductions[k], speeds[k]) for k in turbines):
+        noises = [farm.noises(turbine) for turbine in turbines]
+        if all(c.mean > 0.0 and a.mean < 1.0 for a, _, c in noises):
+            notes.append(
+                "c has a positive mean, so wakes recover: the row draws energy from the wind "
+                "around it, and efficiency can pass 1."
+            )
+        else:
+            notes.append(
+                "These parameters inject energy: on average, more can leave a turbine than "
+                "reached it. Efficiency can then pass 1 and turbines may idle. That is the model, "
+                "not physics."
+            )
+    idle = int(np.sum((inductions < 1e-9) & (speeds > 0.0)))
+    if idle:
+        notes.append(f"The optimum leaves {idle} of {farm.n_turbines} turbines idle.")
+    return notes
+
+
+def _gains_energy(cascade: Cascade, turbine: int, induction: float, met: float) -> bool:
+    """Whether a turbine, idle or at its optimum, and its wake hold more power than arrived."""
+    a, b, c = cascade.noises(turbine)
+    working = np.array([0.0, induction])
+    inflow = inflow_rule(cascade, 16)
+    for speed in (inflow.mean(inflow.points), float(met)):
+        centres = actuator_disk.wake_ratio(working, a.mean, b.mean) * speed + c.mean
+        points, weights = scatter(centres, [(a, speed), (b, working * speed), (c, 1.0)], 64)
+        leaving = actuator_disk.floored(points) ** 3 @ weights
+        taken = actuator_disk.EFFICIENCY_PER_POWER * actuator_disk.stage_power(speed, working)
+        if (leaving + taken).max() > speed**3 * (1.0 + _MARGIN):
+            return True
+    return False

@@ -1,0 +1,83 @@
+"""What each kind of farm supplies to the commands, the studies and the report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from baselines.interface import named_baseline
+from baselines.kinds import solver_for
+from baselines.scoring.player import Player
+from baselines.scoring.solver import Progress
+from wind_gym import Farm
+from wind_gym.policy import ArrayPolicy
+from wind_lab.results import DetailsType, ScenarioResult, ScoreType
+from wind_lab.styles import Style
+
+if TYPE_CHECKING:
+    from wind_lab.panels import Panel
+
+FarmType = TypeVar("FarmType", bound=Farm)
+
+
+class Printout(NamedTuple):
+    """A command's result. `data` is its JSON, and `columns` its CSV; the rest is its text."""
+
+    data: dict[str, Any]
+    columns: Mapping[str, Sequence[object]]
+    header: Sequence[str]
+    lines: Sequence[Sequence[str]]
+    closing: Sequence[str]
+
+
+class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
+    """The score and the details are frozen dataclasses, which a study stores field by field.
+
+    `AVERAGED` names the score's fields that are averaged over seeds. `HEADER` titles the table's
+    columns that `cells` fills, and `LEGEND` explains them.
+    """
+
+    SCORE_TYPE: ClassVar[type[Any]]
+    DETAILS_TYPE: ClassVar[type[Any]]
+    AVERAGED: ClassVar[tuple[str, ...]]
+    HEADER: ClassVar[tuple[str, ...]]
+    LEGEND: ClassVar[str]
+
+    def prepare(self, farm: FarmType, progress: Progress | None = None) -> None:
+        """Do what all runs on this farm need, before any of them starts."""
+        solver_for(farm).solve(farm, progress)
+
+    def baseline_names(self, farm: FarmType) -> tuple[str, ...]:
+        return solver_for(farm).BASELINES
+
+    def baseline(self, name: str, farm: FarmType, seed: int) -> ArrayPolicy:
+        return named_baseline(name, farm, seed)
+
+    def notes(self, farm: FarmType, yardstick: ScoreType) -> list[str]:
+        """What a reader should know about the farm before reading its results."""
+        return []
+
+    def parameters(self, farm: FarmType) -> dict[str, str]:
+        """In words, for the report."""
+        return {name: str(value) for name, value in farm.to_dict().items()}
+
+    @abstractmethod
+    def details(self, player: Player, farm: FarmType, score: ScoreType) -> DetailsType: ...
+
+    @abstractmethod
+    def cells(self, score: ScoreType) -> list[str]: ...
+
+    @abstractmethod
+    def summary(self, score: ScoreType) -> str:
+        """The score's main figures but regret, as part of a sentence."""
+
+    @abstractmethod
+    def panels(
+        self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, Style]
+    ) -> Iterator["Panel"]:
+        """The report's figures after the learning curves. Import Matplotlib only here."""
+
+    @abstractmethod
+    def solution_printout(self, farm: FarmType) -> Printout: ...
+
+    @abstractmethod
+    def score_printout(self, score: ScoreType) -> Printout: ...

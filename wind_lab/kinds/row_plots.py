@@ -1,0 +1,84 @@
+"""The report's figures for a row."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from baselines import Score
+from wind_lab.kinds.row_details import RowDetails
+from wind_lab.panels import SMALLEST_REGRET, Panel, Plots
+from wind_lab.plotting import add_legend, new_figure, shortened, whole_ticks
+from wind_lab.results import PolicyResult
+
+
+class RowPlots(Plots[Score, RowDetails]):
+    def panels(self) -> Iterator[Panel]:
+        yield self._along_row("induction", "Mean induction ψ (dimensionless)", 1.0)
+        yield self._along_row("speed", "Mean wind speed (m/s)", 1.0)
+        yield self._along_row("power_watts", "Mean power (MW)", 1e-6)
+        yield self._regret_by_turbine()
+        for index in range(len(self.scenario.yardstick.details.policy_maps)):
+            yield self._policy_map(index)
+        yield self._spread()
+
+    def _challengers(self) -> list[PolicyResult[Score, RowDetails]]:
+        return [self.scenario.greedy, *self.scenario.contenders]
+
+    def _along_row(self, field: str, label: str, unit: float) -> Panel:
+        figure, axes = new_figure("Turbine (0 is upwind)", label)
+        turbines = np.arange(self.scenario.farm.n_turbines)
+        entries = [
+            self.line(axes, policy, turbines, unit * getattr(policy.score, field))
+            for policy in (self.scenario.yardstick, *self._challengers())
+        ]
+        axes.set_ylim(0.0, 1.08 * axes.dataLim.ymax or 1.0)
+        whole_ticks(axes)
+        add_legend(figure, entries)
+        name = field.removesuffix("_watts")
+        return Panel("Along the row", name, f"Expected {name} at each turbine.", figure)
+
+    def _regret_by_turbine(self) -> Panel:
+        figure, axes = new_figure("Turbine (0 is upwind)", "Regret (share of best power)")
+        entries, exact = [], self.scenario.exact
+        for policy in self._challengers():
+            regrets = policy.score.regret_by_turbine
+            shown = np.maximum(regrets, SMALLEST_REGRET) if exact else regrets
+            entries.append(self.line(axes, policy, np.arange(len(shown)), shown))
+        axes.set_yscale("log" if exact else "linear")
+        whole_ticks(axes)
+        add_legend(figure, entries)
+        caption = (
+            "The regret that each turbine's choice causes. Values below 1e-9 are drawn at 1e-9."
+            if exact
+            else "Each turbine's power short of the best found; below zero, it makes more."
+        )
+        return Panel("Along the row", "regret-by-turbine", caption, figure)
+
+    def _policy_map(self, index: int) -> Panel:
+        turbine = self.scenario.yardstick.details.policy_maps[index].turbine
+        figure, axes = new_figure(
+            f"Wind speed at turbine {turbine} (m/s)", "Induction ψ (dimensionless)"
+        )
+        entries = []
+        for policy in (self.scenario.yardstick, *self.scenario.contenders):
+            mapped = policy.details.policy_maps[index]
+            entries.append(self.line(axes, policy, mapped.speed, mapped.induction))
+        add_legend(figure, entries)
+        caption = f"Turbine {turbine}, learned beside optimal, over the speeds that it meets."
+        return Panel("Induction against speed", f"policy-turbine-{turbine}", caption, figure)
+
+    def _spread(self) -> Panel:
+        policies = sorted(self.scenario.policies, key=lambda policy: -policy.regret)
+        figure, axes = new_figure("Farm power in one episode (MW)", "", 1.0 + 0.27 * len(policies))
+        for level, policy in enumerate(policies):
+            low, lower, median, upper, high = policy.details.watts_quantiles / 1e6
+            colour, ends = self.styles[policy.name].colour, [level, level]
+            axes.plot([low, high], ends, color=colour, linewidth=1.3)
+            axes.plot([lower, upper], ends, color=colour, linewidth=7, solid_capstyle="butt")
+            axes.plot(median, level, "o", color=colour, markerfacecolor="white", markersize=6)
+        names = [shortened(policy.shown_name) for policy in policies]
+        axes.set_yticks(range(len(names)), names, parse_math=False)
+        axes.set_ylim(-0.6, len(names) - 0.4)
+        axes.locator_params(axis="x", nbins=5)
+        caption = "Median, middle half and middle 90% of episodes."
+        return Panel("Spread between episodes", "power-spread", caption, figure)

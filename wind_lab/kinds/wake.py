@@ -1,0 +1,32 @@
+"""The wake models in the lab, where they gain the baseline `calibrated`."""
+
+from baselines import Score
+from baselines.scoring.player import Player
+from baselines.wake.solver import describe_best_found
+from wind_gym import WakeFarm
+from wind_gym.policy import ArrayPolicy
+from wind_gym.support import checks
+from wind_lab.kinds.row import RowPresenter
+from wind_lab.kinds.row_details import RowDetails, row_details
+
+_EPISODES = 256
+
+
+class WakePresenter(RowPresenter[WakeFarm]):
+    def baseline_names(self, farm: WakeFarm) -> tuple[str, ...]:
+        yardstick, *others = super().baseline_names(farm)
+        return (yardstick, "calibrated", *others)
+
+    def baseline(self, name: str, farm: WakeFarm, seed: int) -> ArrayPolicy:
+        if checks.choice("baseline", name, self.baseline_names(farm)) != "calibrated":
+            return super().baseline(name, farm, seed)
+        from wind_lab.calibration.simulated import calibrated_policy
+
+        return calibrated_policy(farm)
+
+    def yardstick_score(self, farm: WakeFarm) -> Score:
+        return describe_best_found(farm)
+
+    def details(self, player: Player, farm: WakeFarm, score: Score) -> RowDetails:
+        # The wind is steady, so only a random policy has a spread.
+        return row_details(player, farm, _EPISODES if score.error > 0.0 else 1, [])

@@ -1,0 +1,170 @@
+"""The one place where a study's results become JSON, and JSON becomes results."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import cattrs
+import numpy as np
+
+from baselines.scoring.solver import AnyScore
+from wind_gym import Farm
+from wind_gym.scenarios import farm_from_dict
+from wind_gym.support.arrays import Floats, read_only
+from wind_gym.support.storage import json_ready, read_stored
+from wind_lab.kinds import presenter_for
+from wind_lab.results import (
+    AnyPolicyResult,
+    AnyScenarioResult,
+    Failure,
+    PolicyResult,
+    RegretPoint,
+    RunResult,
+    ScenarioResult,
+    Study,
+)
+
+Plain: TypeAlias = dict[str, Any]
+
+STUDY_STAMP = {"format": "wind-gym study", "format_version": 1}
+_SCORE_STAMP = {"format": "wind-gym run score", "format_version": 1}
+_DAMAGE = (LookupError, TypeError, AttributeError, ValueError, cattrs.BaseValidationError)
+
+_CONVERTER = cattrs.Converter(
+    unstruct_collection_overrides={tuple: list}, detailed_validation=False
+)
+_CONVERTER.register_structure_hook_func(
+    lambda kind: kind == Floats, lambda data, _: read_only(data)
+)
+_CONVERTER.register_structure_hook(float, lambda data, _: np.nan if data is None else float(data))
+_CONVERTER.register_unstructure_hook_func(lambda kind: kind == Floats, json_ready)
+
+
+@dataclass(frozen=True, eq=False)
+class RunScore:
+    """What a run's `score.json` holds."""
+
+    curve: tuple[RegretPoint, ...]
+    score: AnyScore
+    details: object
+
+
+def read_stamped(path: Path, stamp: Plain = STUDY_STAMP) -> Plain:
+    return read_stored(path, stamp["format"], stamp["format_version"])
+
+
+def run_score_data(run: RunScore) -> Plain:
+    curve = [
+        {"steps": int(point.steps), "seconds": point.seconds, "regret": point.regret}
+        for point in run.curve
+    ]
+    return _SCORE_STAMP | {"curve": curve, "score": _measured_data(run.score, run.details)}
+
+
+def read_run_score(path: Path, farm: Farm) -> RunScore:
+    data = read_stamped(path, _SCORE_STAMP)
+    try:
+        return RunScore(_curve(data["curve"]), *_measured(data["score"], farm))
+    except _DAMAGE as error:
+        raise ValueError(f"{path} is damaged ({type(error).__name__}: {error}).") from None
+
+
+def study_data(study: Study) -> Plain:
+    scenarios = [
+        {
+            "name": scenario.name,
+            "cascade": scenario.farm.to_dict(),
+            "exact": scenario.exact,
+            "notes": list(scenario.notes),
+            "settings": dict(scenario.settings),
+            "policies": [_policy_data(policy) for policy in scenario.policies],
+            "failed": [asdict(failure) for failure in scenario.failed],
+        }
+        for scenario in study.scenarios
+    ]
+    return STUDY_STAMP | {
+        "command": study.command,
+        "versions": dict(study.versions),
+        "scenarios": scenarios,
+    }
+
+
+def study_from(data: Plain, source: object = "The study") -> Study:
+    try:
+        return Study(
+            data["command"], dict(data["versions"]), tuple(map(_scenario, data["scenarios"]))
+        )
+    except _DAMAGE as error:
+        raise damaged(source, error) from None
+
+
+def damaged(source: object, cause: Exception) -> ValueError:
+    return ValueError(
+        f"{source} is damaged ({type(cause).__name__}: {cause}). "
+        "Run the study's own command again: it reuses the finished runs."
+    )
+
+
+def _measured_data(score: AnyScore, details: object) -> Plain:
+    return score.to_dict() | dict(_CONVERTER.unstructure(details))
+
+
+def _measured(data: Plain, farm: Farm) -> tuple[AnyScore, object]:
+    presenter = presenter_for(farm)
+    return (
+        _CONVERTER.structure(data, presenter.SCORE_TYPE),
+        _CONVERTER.structure(data, presenter.DETAILS_TYPE),
+    )
+
+
+def _policy_data(policy: AnyPolicyResult) -> Plain:
+    seed = {} if policy.profile_seed is None else {"profile_seed": policy.profile_seed}
+    return {
+        "name": policy.name,
+        "kind": policy.role,
+        **_measured_data(policy.score, policy.details),
+        "interval": json_ready(policy.interval),
+        "steps": policy.steps,
+        "seconds": policy.seconds,
+        "curve": [
+            asdict(point) | {"interval": json_ready(point.interval)} for point in policy.curve
+        ],
+        "runs": [
+            {"seed": run.seed, "steps": run.steps, "seconds": run.seconds, "folder": run.folder}
+            | {name: json_ready(value) for name, value in run.figures.items()}
+            for run in policy.runs
+        ],
+        **seed,
+    }
+
+
+def _curve(data: list[Plain]) -> tuple[RegretPoint, ...]:
+    return _CONVERTER.structure(data, tuple[RegretPoint, ...])
+
+
+def _policy(data: Plain, farm: Farm) -> AnyPolicyResult:
+    averaged = presenter_for(farm).AVERAGED
+    runs = [run | {"figures": {name: run[name] for name in averaged}} for run in data["runs"]]
+    return PolicyResult(
+        str(data["name"]),
+        data["kind"],
+        *_measured(data, farm),
+        interval=None
+        if data["interval"] is None
+        else _CONVERTER.structure(data["interval"], tuple[float, float]),
+        steps=data["steps"],
+        seconds=data["seconds"],
+        curve=_curve(data["curve"]),
+        runs=_CONVERTER.structure(runs, tuple[RunResult, ...]),
+        profile_seed=data.get("profile_seed"),
+    )
+
+
+def _scenario(data: Plain) -> AnyScenarioResult:
+    farm = farm_from_dict(data["cascade"])
+    yardstick, *others = (_policy(each, farm) for each in data["policies"])
+    if all(policy.name != "greedy" for policy in others):
+        raise KeyError("greedy")
+    failed = _CONVERTER.structure(data["failed"], tuple[Failure, ...])
+    name, notes, settings = str(data["name"]), tuple(data["notes"]), dict(data["settings"])
+    return ScenarioResult(name, farm, notes, settings, yardstick, tuple(others), failed)

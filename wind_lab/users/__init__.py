@@ -1,0 +1,1 @@
+"""Policies and environments that users name on the command line."""

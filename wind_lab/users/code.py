@@ -1,0 +1,66 @@
+"""Users' own code, named as `module:function`, and its faults."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
+from pathlib import Path
+from types import ModuleType
+
+_OUR_FOLDERS = [
+    Path(__file__).parents[2] / name for name in ("wind_gym", "baselines", "agents", "wind_lab")
+]
+
+
+def names_code(source: str) -> bool:
+    module, _, attribute = source.rpartition(":")
+    return bool(module) and all(part.isidentifier() for part in attribute.split("."))
+
+
+def load_code(source: str) -> object:
+    module, _, attribute = source.rpartition(":")
+    with blaming(source):
+        return reduce(getattr, attribute.split("."), _import(module))
+
+
+def _import(name: str) -> ModuleType:
+    """A user's module, by its file if it is here: its name may be `agents` or `baselines` too."""
+    stem = Path(*name.split("."))
+    candidates = (
+        [Path(name)] if name.endswith(".py") else [Path(f"{stem}.py"), stem / "__init__.py"]
+    )
+    file = next((each for each in candidates if each.is_file()), None)
+    for folder in {Path.cwd(), Path(name).absolute().parent}:
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))
+    is_ours = name.partition(".")[0] in ("agents", "baselines")
+    if file is None or not (is_ours or name.endswith(".py")):
+        return importlib.import_module(name)
+    loaded = sys.modules.get(f"_user_{file.stem}")
+    if loaded is not None and loaded.__file__ == str(file.absolute()):
+        return loaded  # a policy and its environment may share the module's objects
+    spec = importlib.util.spec_from_file_location(f"_user_{file.stem}", file.absolute())
+    if spec is None or spec.loader is None:
+        raise ValueError(f"{file} is not a Python module.")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Report a fault in a user's own code in one line, with its place."""
+    try:
+        yield
+    except Exception as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        file = Path(frame.filename)
+        ours = any(map(file.is_relative_to, _OUR_FOLDERS)) or file.parent.name == "importlib"
+        ours |= frame.filename[0] == "<"
+        if ours and isinstance(error, ValueError):
+            raise ValueError(f"{source}: {error}") from None
+        place = "" if ours else f" (line {frame.lineno} of {frame.filename})"
+        raise ValueError(f"{source} failed with {type(error).__name__}: {error}{place}") from None

@@ -1,0 +1,77 @@
+"""Saved runs, Stable-Baselines3 zips and `module:function`, as policies and as environments."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import agents
+from agents.saved_runs import MANIFEST, farm_of_zip
+from baselines.scoring.wrappers import Setting, setting_of
+from wind_gym import Farm
+from wind_lab.users.code import blaming, load_code, names_code
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A zip. Which statistics go with it can be told only once its environment is known.
+
+    `statistics` is the user's choice: a file, `none`, or None for a search.
+    """
+
+    path: Path
+    statistics: Path | None
+    cascade: Farm | None
+
+
+def is_source(text: str) -> bool:
+    """False for a bare word that is no file, which can only be a baseline's name."""
+    path = Path(text)
+    return ":" in text or bool(path.suffix) or len(path.parts) > 1 or _on_disk(path) is not None
+
+
+def _on_disk(path: Path) -> Path | None:
+    # Stable-Baselines3 adds .zip when it saves, so users often name the model without it.
+    zipped = Path(f"{path}.zip")
+    if zipped.is_file() and not (path / MANIFEST).exists():
+        return zipped
+    return path if path.exists() else None
+
+
+def load_policy(source: str, statistics: Path | None = None) -> object:
+    path = _on_disk(Path(source))
+    if path is not None and path.is_file() and path.name != MANIFEST:
+        return ModelFile(path, statistics, farm_of_zip(path))
+    if statistics is not None:
+        raise ValueError(f"--vecnormalize goes with a Stable-Baselines3 zip, and {source} is none.")
+    if path is not None:
+        return agents.load(path if path.is_dir() else path.parent)
+    if not names_code(source):
+        raise FileNotFoundError(
+            f"There is nothing at {source}. Give a saved run's folder, a Stable-Baselines3 zip, "
+            "or module:function."
+        )
+    return load_code(source)
+
+
+def opened(policy: object, setting: Setting) -> object:
+    """The policy, ready to be scored in this setting."""
+    if not isinstance(policy, ModelFile):
+        return policy
+    from wind_lab.users.zips import open_model
+
+    return open_model(policy.path, policy.statistics, policy.cascade, setting)
+
+
+def load_environment(source: str) -> Setting:
+    if not names_code(source):
+        raise ValueError(
+            f"--env takes module:function, got {source!r}. Name a function that returns your "
+            "wrapped environment, as in train:make_env. For a scenario, use --scenario."
+        )
+    target = load_code(source)
+    with blaming(source):
+        return setting_of(target)
+
+
+def trained_on(policy: object) -> Farm | None:
+    farm = getattr(policy, "cascade", None)
+    return farm if isinstance(farm, Farm) else None

@@ -1,0 +1,65 @@
+"""A user's zip, with the VecNormalize statistics that its stored observations call for."""
+
+from pathlib import Path
+
+import numpy as np
+
+from agents.sb3.users_zips import load_model, load_statistics, statistics_near
+from baselines.scoring import declarations
+from baselines.scoring.batches import flattened
+from baselines.scoring.declarations import LoadedModel
+from baselines.scoring.wrappers import Setting, Statistics, is_blank
+from wind_gym import Farm
+
+_CHOOSE = "Name the file with --vecnormalize, or give --vecnormalize none to use no statistics."
+_DRIFT = 0.5  # a checkpoint is older than its run's statistics
+
+
+def open_model(path: Path, chosen: Path | None, farm: Farm | None, setting: Setting) -> LoadedModel:
+    model = load_model(path)
+    declarations.check_spaces(model, setting)
+    if chosen is not None and str(chosen).lower() == "none":
+        return LoadedModel(model, None, farm, ("No VecNormalize statistics were looked for.",))
+    if chosen is None and not setting.has_statistics:
+        chosen = _search(path, model, setting)
+    if chosen is None:
+        return LoadedModel(model, None, farm, ())
+    remark = f"Using the VecNormalize statistics in {chosen}."
+    statistics = load_statistics(chosen)
+    return LoadedModel(model, statistics if statistics.norm_obs else None, farm, (remark,))
+
+
+def _search(path: Path, model: object, setting: Setting) -> Path | None:
+    needed = declarations.shows_statistics(model, setting)
+    if needed is False:
+        declarations.check_stored_observations(model, setting)
+        return None
+    near, contested = statistics_near(path)
+    fitting = [each for each in near if _fits(load_statistics(each), model, setting)]
+    if len(fitting) == 1 and not contested:
+        return fitting[0]
+    if fitting:
+        raise ValueError(
+            f"It is unclear whether {path} goes with the VecNormalize statistics in "
+            f"{' or '.join(map(str, fitting))}. {_CHOOSE}"
+        )
+    if not needed:
+        return None
+    found = "none are beside it"
+    if near:
+        found = f"those in {' and '.join(map(str, near))} do not fit its stored observations"
+    raise ValueError(f"{path} was trained under VecNormalize statistics, and {found}. {_CHOOSE}")
+
+
+def _fits(statistics: Statistics, model: object, setting: Setting) -> bool:
+    if statistics.observation_space.shape != setting.observation_space.shape:
+        return False
+    seen, original = declarations.stored_observations(model)
+    if seen is None:
+        return True
+    if not statistics.norm_obs or is_blank(statistics.obs_rms):
+        return False
+    if hasattr(model, "replay_buffer"):  # which keeps one observation in both forms
+        gap = np.abs(flattened(statistics.normalize_obs(original)) - flattened(seen))
+        return bool((gap <= _DRIFT * (1.0 + np.abs(flattened(seen)))).all())
+    return declarations.within_space(setting, statistics.unnormalize_obs(seen), _DRIFT / 2)
