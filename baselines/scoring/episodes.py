@@ -131,7 +131,7 @@ class SingleCourse:
     def finished(self) -> Episodes:
         conditions = {name: np.array([each]) for name, each in self._episode.conditions().items()}
         flat = Episodes.from_steps(self._farm, self._infos, self._actions, self._seen, conditions)
-        return Episodes._make([*(each[:, None] for each in flat[:-1]), conditions])  # type: ignore[index]
+        return Episodes._make([*(each[:, None] for each in flat[:-1]), conditions])
 
 
 def play_once(course: Course, act: Callable[[Nested], Nested]) -> Episodes:

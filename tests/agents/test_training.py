@@ -8,8 +8,7 @@ from gymnasium import spaces
 from agents import LEARNERS, learner_settings, train
 from agents.sb3.scaled_buffers import ScaledRolloutBuffer
 from baselines import evaluate
-from wind_gym import Cascade, load_scenario
-from wind_gym.envs.batched import WindCascadeVectorEnv
+from wind_gym import Cascade, FarmVectorEnv, load_scenario
 
 OBSERVATIONS = np.random.default_rng(0).random((50, 2))
 
@@ -46,10 +45,10 @@ def test_one_seed_gives_one_agent_and_leaves_global_generators_alone(name):
 
 @pytest.mark.parametrize("name", ["ppo", "td3", "fitted-q", "spsa"])
 def test_every_step_is_counted(name, monkeypatch):
-    taken, step = [], WindCascadeVectorEnv.step
+    taken, step = [], FarmVectorEnv.step
     monkeypatch.setattr("agents.training._mean_return", lambda *_: 0.0)
     monkeypatch.setattr(
-        WindCascadeVectorEnv, "step", lambda env, a: taken.append(env.num_envs) or step(env, a)
+        FarmVectorEnv, "step", lambda env, a: taken.append(env.num_envs) or step(env, a)
     )
     assert train(name, steps=3000).steps == sum(taken)
 
