@@ -121,10 +121,10 @@ def test_all_that_is_dropped_is_counted():
     ("content", "message"),
     [
         (csv(long().assign(wind_speed=1.5)), "Several columns could hold the speed"),
-        (csv(long().replace({"Mühle 2": "Mühle 7"})), "--turbines"),
+        (csv(long().replace({"Mühle 2": "Mühle 7"})), "turbines="),
         (csv(long(TIMES.date)), "several different readings"),
         (csv(long().assign(induction=25)), "from 0 to 0.5"),
-        (csv(long().rename(columns={"speed": "speed (km/h)"})), "Convert it to m/s"),
+        (csv(long().rename(columns={"speed": "speed (Bft)"})), "mean wind speed"),
         (csv(wide().assign(temperature=11.5)), "unclear which of the columns"),
         (csv(long()) + "2024-01-01,Mühle 1,8.1.2\n", "'8.1.2'"),
         (csv(long()) + "2024-01-01,Mühle 1,8,1\n", "more than 3 fields"),

@@ -1,8 +1,12 @@
 """Read text files however an editor or a spreadsheet saved them."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
+_BLOCK_BYTES = 2**22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,28 +33,60 @@ def read_text(path: Path, max_megabytes: int, encoding: str | None = None) -> st
     """The file's text with LF line ends. Text that is not Unicode is read as Windows-1252."""
     check_file(path, max_megabytes)
     raw = path.read_bytes()
-    try:
-        text = raw.decode(encoding) if encoding else _decode(raw)
-    except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from None
-    except UnicodeError as error:
-        raise ValueError(f"{path} is not readable text ({error}). Save it as UTF-8.") from None
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    return "".join(text_blocks(io.BytesIO(raw), str(path), encoding, len(raw) + 1))
+
+
+def text_blocks(
+    file: IO[bytes], name: str, encoding: str | None = None, size: int = _BLOCK_BYTES
+) -> Iterator[str]:
+    """The text as `read_text` gives it, in blocks of whole lines and about `size` bytes."""
+    unfinished = ""
+    for count, decoded in enumerate(_decoded(file, name, encoding, size)):
+        text = unfinished + (decoded if count else decoded.lstrip("\ufeff"))
+        end = text.rfind("\n") + 1 or text.rstrip("\r").rfind("\r") + 1
+        unfinished = text[end:]
+        if end:
+            yield _with_plain_line_ends(text[:end], name)
+    if last := unfinished.rstrip("\x00\x1a"):
+        yield _with_plain_line_ends(last, name)
+
+
+def _with_plain_line_ends(text: str, name: str) -> str:
     if "\x00" in text:
-        raise ValueError(f"{path} holds binary data, not text. Save it as UTF-8 text.")
+        raise ValueError(f"{name} holds binary data, not text. Save it as UTF-8 text.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
 
 
-def _decode(raw: bytes) -> str:
+def _decoded(file: IO[bytes], name: str, encoding: str | None, size: int) -> Iterator[str]:
+    raw = file.read(size)
+    declared = encoding or _marked_encoding(raw)
+    try:
+        "".encode(declared or "utf-8")  # also refuses codecs that are not for text, such as hex
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from None
+    decoder = codecs.getincrementaldecoder(declared or "utf-8")()
+    while raw:
+        following, held = file.read(size), decoder.getstate()[0]
+        try:
+            text = decoder.decode(raw, not following)
+        except UnicodeError as error:
+            if declared:
+                raise ValueError(
+                    f"{name} is not readable text ({error}). Save it as UTF-8."
+                ) from None
+            decoder = codecs.getincrementaldecoder("cp1252")("replace")
+            text = decoder.decode(held + raw)
+        yield text
+        raw = following
+
+
+def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return encoding
     head = raw[:4096]
     if head.count(0) > len(head) / 4:
-        return raw.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None

@@ -1,34 +1,33 @@
-"""`calibrate`: from a measurement file to a cascade."""
+"""`calibrate`: from measurements to a cascade."""
 
-import os
+import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from baselines import evaluate
 from baselines.policies import LinearPolicy
 from wind_gym import Cascade
 from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.support import checks
-from wind_gym.support.arrays import Floats
+from wind_gym.support.tables.wording import option
 from wind_lab.calibration.fitting import Fit, fit_records
-from wind_lab.calibration.layouts import detect_layout, read_long, read_wide
-from wind_lab.calibration.options import LAYOUTS, checked_selection
-from wind_lab.calibration.profiles import fit_profile, power_ratios, read_profile
-from wind_lab.calibration.records import Records, usable_records
+from wind_lab.calibration.profiles import fit_profile, power_ratios
 from wind_lab.calibration.regression import Estimate
 from wind_lab.calibration.result import Calibration
-from wind_lab.calibration.tables import read_table, table_from_frame
+from wind_lab.measurements.load import Data, load
+from wind_lab.measurements.pairing import compacted
+from wind_lab.measurements.profiles import Profile
+from wind_lab.measurements.records import Records
+from wind_lab.measurements.selection import Date, Status, checked_selection
 
 
 def calibrate(
-    data: str | os.PathLike[str] | pd.DataFrame,
+    data: Data,
     *,
     layout: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     turbines: Sequence[str] | None = None,
     sector: Sequence[float] | None = None,
     speed_range: Sequence[float] | None = None,
@@ -37,43 +36,57 @@ def calibrate(
     encoding: str | None = None,
     sheet: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    start: Date | None = None,
+    end: Date | None = None,
+    date_order: str | None = None,
+    status: Status | Sequence[Status] | None = None,
+    speed_unit: str | None = None,
 ) -> Calibration:
-    """Fit a cascade to a file or a DataFrame of speeds along a row, or of mean power by position.
+    """Fit a cascade to speeds along a row, or to mean power or speed by position.
 
-    `layout` is `long`, `wide` or `profile`, and is detected if left out. `columns` names columns
-    by role: time, turbine, speed, induction, power, direction. `turbines` lists the row, upwind
-    first. `sector` (degrees) and `speed_range` (m/s) are (from, to) at the first turbine.
+    `data` is a file, a folder, a list of them, or a DataFrame. `layout` is `long`, `wide` or
+    `profile`, and is detected if left out. `columns` names columns by role: time, turbine, speed,
+    induction, power, direction, status. `turbines` lists the row, upwind first. `speed_unit` is
+    for speeds that declare none.
+
+    `sector` (degrees) and `speed_range` (m/s) are (from, to) at the first turbine. `start` and
+    `end` are the first and last dates to keep, and `date_order` (`dmy` or `mdy`) says how the file
+    writes them where that does not show. `status` has the values of the status column to keep.
+
     `induction` is the operating induction, for data in which it does not vary. `a` fixes the mean
     of a. `overrides` are keywords of `gym.make` for the result, such as `rotor_diameter`.
     """
-    selection = checked_selection(columns, turbines, sector, speed_range)
-    if layout is not None:
-        checks.choice("layout", layout, LAYOUTS)
+    selection = checked_selection(
+        layout=layout,
+        columns=columns,
+        turbines=turbines,
+        sector=sector,
+        speed_range=speed_range,
+        start=start,
+        end=end,
+        date_order=date_order,
+        status=status,
+        speed_unit=speed_unit,
+    )
     if induction is not None:
         induction = checks.number("induction", induction, 0.01, MAX_INDUCTION)
     if a is not None:
         a = checks.number("a", a, 0.0, 1.0)
-    if not isinstance(data, str | os.PathLike | pd.DataFrame):
-        raise ValueError(f"data must be a file or a DataFrame, got {checks.shown(data)}.")
     try:
-        if isinstance(data, pd.DataFrame):
-            table = table_from_frame(data)
+        layout, measured = load(data, selection, encoding, sheet)
+        if isinstance(measured, Profile):
+            result = _from_profile(measured, induction, a, dict(overrides or {}))
         else:
-            table = read_table(Path(data), encoding, sheet)
-        layout = layout or detect_layout(table, selection)
-        if layout != "profile":
-            readings = (read_long if layout == "long" else read_wide)(table, selection)
-            return from_records(
-                usable_records(readings, selection), layout, induction, a, overrides
-            )
-        if sector is not None or speed_range is not None:
-            raise ValueError("A profile has no records to select. Drop the sector and speed range.")
-        names, ratios = read_profile(table, selection)
-    except ValueError as error:
-        if isinstance(data, pd.DataFrame) or str(data) in str(error):
-            raise
-        raise ValueError(f"In {data}: {error}") from None
-    return _from_profile(names, ratios, fit_profile(ratios, induction, a), dict(overrides or {}))
+            result = from_records(measured, layout, induction, a, overrides)
+    except MemoryError:
+        raise MemoryError(
+            f"The measurements do not fit in memory. Keep fewer of them: list one row with "
+            f"{option('turbines')}, or give dates with {option('start')} and {option('end')}. "
+            "A workbook takes far less memory once it is saved as CSV."
+        ) from None
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return result
 
 
 def from_records(
@@ -90,9 +103,11 @@ def from_records(
         float(free_stream.mean()), float(free_stream.std() / len(free_stream) ** 0.5)
     )
     ratios = records.speed[:, 1] / free_stream
-    ratios = ratios[np.isfinite(ratios)]
+    ratios = compacted(ratios, np.isfinite(ratios))
     if not len(ratios):
-        raise ValueError(f"{records.turbines[1]} has no usable speed. Leave it out of --turbines.")
+        raise ValueError(
+            f"{records.turbines[1]} has no usable speed. Choose a row with {option('turbines')}."
+        )
     return Calibration(
         layout=layout,
         turbines=records.turbines,
@@ -104,29 +119,46 @@ def from_records(
         },
         rms_error=None,
         _data=records,
-        **_model(fit, len(records.turbines), wind_speed, dict(overrides or {})),
+        columns=list(records.columns),
+        **_model(
+            fit._replace(warnings=records.warnings + fit.warnings),
+            len(records.turbines),
+            wind_speed,
+            dict(overrides or {}),
+        ),
     )
 
 
 def _from_profile(
-    names: list[str], ratios: Floats, fit: Fit, overrides: dict[str, Any]
+    profile: Profile, induction: float | None, given_a: float | None, overrides: dict[str, Any]
 ) -> Calibration:
+    ratios = profile.ratios
+    fit = fit_profile(ratios, induction, given_a)
+    fit.assumptions.extend(profile.assumptions)
     a, b = fit.estimates["a.mean"].value, fit.estimates["b.mean"].value
     misfit = power_ratios(a, b, fit.operating_induction, len(ratios)) - ratios
-    wind_speed = Cascade().wind_speed
+    wind_speed = profile.wind_speed or Cascade().wind_speed
     if "wind_speed" not in overrides:
+        origin = ", the first turbine's" if profile.wind_speed else ""
         fit.assumptions.append(
-            f"The wind speed is taken to be {wind_speed:g} m/s. Give it with --set wind_speed=."
+            f"The wind speed is taken to be {wind_speed:g} m/s{origin}. "
+            f"Give it with {option('overrides', 'wind_speed')}."
         )
     used = int(np.isfinite(ratios).sum())
     return Calibration(
         layout="profile",
-        turbines=names,
+        turbines=profile.turbines,
         counts={"gaps": len(ratios) - used, "used": used},
         speed_ratio=None,
         rms_error=float(np.sqrt(np.nanmean(misfit**2))),
         _data=ratios,
-        **_model(fit, len(ratios), Estimate(wind_speed, None), overrides),
+        columns=list(profile.columns),
+        **_model(
+            fit._replace(warnings=profile.warnings + fit.warnings),
+            len(ratios),
+            Estimate(wind_speed, None),
+            overrides,
+        ),
     )
 
 
@@ -147,13 +179,14 @@ def _model(
     cascade = Cascade(n_turbines=n_turbines, wind_speed=wind_speed.value, **noises).replace(
         **overrides
     )
-    assumptions = list(fit.assumptions)
+    assumptions, doubts = list(fit.assumptions), list(fit.warnings)
     if noises["b"]["mean"] >= 0.0:
         assumptions.append("b is not negative: the data show no wake. Check the order and sector.")
+        doubts.append(assumptions[-1])
     if "rotor_diameter" not in overrides:
         assumptions.append(
             f"Watts assume a rotor of {cascade.rotor_diameter:g} m. "
-            "Give it with --set rotor_diameter=."
+            f"Give it with {option('overrides', 'rotor_diameter')}."
         )
     if changed := [name for name in overrides if name in noises]:
         assumptions.append(f"The scenario overrides the fitted {' and '.join(changed)}.")
@@ -162,6 +195,7 @@ def _model(
         "cascade": cascade,
         "estimates": estimates,
         "assumptions": assumptions,
+        "warnings": doubts,
         "operating_induction": fit.operating_induction,
         "predicted_gain": operating.optimal_efficiency / operating.efficiency - 1.0,
     }

@@ -3,13 +3,17 @@
 Each record is scaled by its own free stream, so the model reads y' = a y + b ψ y + c / wind_speed.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.support.arrays import Floats, Ints
-from wind_lab.calibration.records import Records
-from wind_lab.calibration.regression import Bootstrap, Estimate, estimate
+from wind_gym.support.arrays import Bools, Floats
+from wind_gym.support.tables.wording import option
+from wind_lab.calibration.pairs import Block, Pairs
+from wind_lab.calibration.regression import Estimate, estimate, normal_equations, solved
+from wind_lab.measurements.records import Records
 
 DEFAULT_INDUCTION = 1 / 3
 DEFAULT_A = 0.39  # the scenario `recovery`: Jensen's model at 7 diameters
@@ -25,37 +29,33 @@ class Fit(NamedTuple):
     estimates: dict[str, Estimate]
     assumptions: list[str]
     operating_induction: float
-
-
-class _Pairs(NamedTuple):
-    """One entry for each turbine and its neighbour downwind in each record."""
-
-    position: Ints
-    speed: Floats
-    induction: Floats
-    next_speed: Floats
-    bootstrap: Bootstrap
+    warnings: tuple[str, ...] = ()
 
 
 def fit_records(records: Records, induction: float | None, a: float | None) -> Fit:
-    relative = records.speed / records.speed[:, :1]
-    logged = np.zeros_like(relative) if records.induction is None else records.induction
-    valid = np.isfinite(relative[:, :-1] + relative[:, 1:] + logged[:, :-1])
-    record, position = np.nonzero(valid)
-    columns = relative[:, :-1][valid], logged[:, :-1][valid], relative[:, 1:][valid]
-    pairs = _Pairs(position, *columns, Bootstrap(record))
-    if pairs.induction.std() >= _MIN_INDUCTION_SPREAD:
-        return _fit_varied(pairs, a)
-    if induction is None and pairs.induction.mean() >= 0.01:
-        induction, origin = float(pairs.induction.mean()), "the mean of the logged induction"
+    pairs, logged = Pairs(records), 0.0
+    if records.induction is not None:
+        logged = float(pairs.mean(lambda block: block.induction))
+        if pairs.mean(lambda block: (block.induction - logged) ** 2) >= _MIN_INDUCTION_SPREAD**2:
+            return _fit_varied(pairs, logged, a)
+    if induction is None and logged >= 0.01:
+        induction, origin = logged, "the mean of the logged induction"
     else:
         induction, origin = operating_induction(induction)
     return _fit_steady(pairs, induction, origin, a)
 
 
+def on_its_bound(name: str, bound: float) -> str:
+    remedy = f" Fix it with {option('a')}, or check" if name == "a" else " Check"
+    return (
+        f"{name} sits on its bound of {bound:.3g}, so a cascade describes these data poorly and "
+        f"the errors mean little.{remedy} the row's order and the columns."
+    )
+
+
 def operating_induction(given: float | None) -> tuple[float, str]:
     if given is None:
-        return DEFAULT_INDUCTION, "the default; give the real one with --induction"
+        return DEFAULT_INDUCTION, f"the default; give the real one with {option('induction')}"
     return given, "as given"
 
 
@@ -72,21 +72,23 @@ def assumed_a(given: float | None, reason: str) -> tuple[float, str]:
         return given, f"a = {given:g} was given, not fitted."
     return DEFAULT_A, (
         f"{reason}, so a = {DEFAULT_A} is assumed (Jensen's model at 7 diameters). "
-        "Give a better value with --a."
+        f"Give a better value with {option('a')}."
     )
 
 
-def _fit_steady(pairs: _Pairs, induction: float, origin: str, given_a: float | None) -> Fit:
+def _fit_steady(pairs: Pairs, induction: float, origin: str, given_a: float | None) -> Fit:
     """y' = m y + 1 − a, with m = a + bψ, on the means by position.
 
     Means are used because anemometer noise would flatten a regression on single records.
     """
     assumptions = steady_assumptions(induction, origin)
-    positions = int(pairs.position.max()) + 1
-    count, ahead, behind = (
-        pairs.bootstrap.sums(values, pairs.position, positions)
-        for values in (np.ones_like(pairs.speed), pairs.speed, pairs.next_speed)
-    )
+    positions, warnings = pairs.positions, []
+
+    def by_position(block: Block) -> Floats:
+        summed = (None, block.speed, block.next_speed)
+        return np.array([np.bincount(block.position, each, positions) for each in summed], float)
+
+    count, ahead, behind = pairs.totals(by_position).swapaxes(0, 1)
     ahead, behind = ahead / np.maximum(count, 1), behind / np.maximum(count, 1)
 
     def total(values: Floats) -> Floats:
@@ -108,11 +110,15 @@ def _fit_steady(pairs: _Pairs, induction: float, origin: str, given_a: float | N
         assumptions.append(f"The fit gave a = {a.value:.3g}, which was brought into [0, 1].")
         a_draws = a_draws.clip(0.0, 1.0)
         a = Estimate(float(a_draws[0]), a.error)
+        warnings.append(on_its_bound("a", a.value))
     slope = total((behind - 1.0 + a_draws[:, None]) * ahead) / total(ahead**2)
 
-    residual = pairs.next_speed - slope[0] * pairs.speed - (1.0 - a.value)
-    ones = np.ones((1, len(residual)))
-    variance, third = (pairs.bootstrap.regress(ones, residual**k, ones[0])[:, 0] for k in (2, 3))
+    def powers_of_residual(block: Block) -> Floats:
+        residual = block.next_speed - slope[0] * block.speed - (1.0 - a.value)
+        square = residual * residual
+        return np.array([square.sum(), square @ residual])
+
+    variance, third = pairs.totals(powers_of_residual).T / count.sum(axis=1)
     assumptions.append(
         "All scatter is put into c, anemometer noise included: at one induction, the noise of "
         "b cannot be told from it."
@@ -123,68 +129,97 @@ def _fit_steady(pairs: _Pairs, induction: float, origin: str, given_a: float | N
         "c.mean": Estimate(1.0 - a.value, a.error),
         "c.std": estimate(np.sqrt(variance)),
     }
-    return Fit(estimates | _skew("c", third, variance, assumptions), assumptions, induction)
+    estimates |= _skew("c", third, variance, assumptions)
+    return Fit(estimates, assumptions, induction, tuple(warnings))
 
 
-def _fit_varied(pairs: _Pairs, given_a: float | None) -> Fit:
+class _Regression(NamedTuple):
+    """The terms whose means are `free` and those that are `noisy`. a is `fixed` if not free."""
+
+    free: str
+    noisy: str
+    fixed: float
+
+    def terms(self, block: Block, names: str) -> Floats:
+        by_name = {"a": block.speed, "b": block.speed * block.induction}
+        return np.array([by_name.get(name, np.ones_like(block.speed)) for name in names])
+
+    def target(self, block: Block) -> Floats:
+        return block.next_speed - self.fixed * block.speed
+
+    def squares(self, block: Block) -> Floats:
+        return self.terms(block, self.noisy) ** 2
+
+    def residual(self, block: Block, means: Floats) -> Floats:
+        return self.target(block) - means @ self.terms(block, self.free)
+
+    def above_floor(self, means: Floats, variances: Floats, block: Block) -> Bools:
+        """Near the floor at zero, speeds are cut off. Leaving out pairs by what is expected of
+        them, and not by what came, biases nothing.
+        """
+        expected = block.next_speed - self.residual(block, means)
+        clear: Bools = expected > 3.0 * np.sqrt(variances @ self.squares(block))
+        return clear
+
+
+def _fit_varied(pairs: Pairs, induction: float, given_a: float | None) -> Fit:
     """Regress the next speed on [y, u, 1], and the residual's square and cube on their powers."""
     assumptions = []
-    terms = {"a": pairs.speed, "b": pairs.speed * pairs.induction, "c": np.ones_like(pairs.speed)}
     estimates: dict[str, Estimate] = {}
-    target = pairs.next_speed
-    only_two = not pairs.position.any()
+    only_two = pairs.positions == 1
+    model = _Regression("abc", "bc" if only_two else "abc", 0.0)
     if only_two or given_a is not None:
         value, note = assumed_a(given_a, "Two turbines cannot tell a from c")
         assumptions.append(note)
         estimates["a.mean"] = Estimate(value, None)
-        target = target - value * pairs.speed
-    free = [name for name in terms if f"{name}.mean" not in estimates]
-    design = np.array([terms[name] for name in free])
-    noisy = ["b", "c"] if only_two else list(terms)
-    squares = np.array([terms[name] ** 2 for name in noisy])
+        model = model._replace(free="bc", fixed=value)
+    mean_squares = pairs.mean(model.squares)
+    means, variances = np.zeros((1, len(model.free))), np.zeros((1, len(model.noisy)))
+    clear: Callable[[Block], Bools] | None = None
 
-    precision, clear = np.ones_like(target), np.ones(len(target), bool)
+    def weights(block: Block, power: int) -> Floats:
+        """By the latest estimates, which at first weigh all pairs alike."""
+        typical = variances[0] @ mean_squares + 1e-13
+        precision = typical / (variances[0] @ model.squares(block) + 1e-5 * typical)
+        weight: Floats = precision**power
+        return weight if clear is None else weight * clear(block)
+
+    def for_means(block: Block) -> Floats:
+        design = model.terms(block, model.free)
+        return normal_equations(design, model.target(block), weights(block, 1))
+
+    def for_moment(order: int, among: list[int], block: Block) -> Floats:
+        design = np.abs(model.terms(block, model.noisy)[among]) ** order
+        residual = model.residual(block, means[0])
+        powered = residual * residual if order == 2 else residual * residual * residual
+        return normal_equations(design, powered, weights(block, order))
+
     for _ in range(_REWEIGHTINGS + 1):
-        means = pairs.bootstrap.regress(design, target, precision * clear)
-        residual = target - means[0] @ design
-        variances, limits = _variances(pairs.bootstrap, squares, residual**2, precision**2 * clear)
-        variance = variances[0] @ squares
-        precision = 1.0 / (variance + 1e-5 * variance.mean() + 1e-18)
-        precision /= precision.mean()
-        # Near the floor at zero, speeds are cut off. Leaving out pairs by what is expected of
-        # them, and not by what came, biases nothing.
-        above_floor = pairs.next_speed - residual > 3.0 * np.sqrt(variance)
-        clear = above_floor if above_floor.mean() > 0.05 else clear
-    estimates |= {f"{name}.mean": estimate(means[:, index]) for index, name in enumerate(free)}
+        means = solved(pairs.totals(for_means))
+        every = list(range(len(model.noisy)))
+        variances, limits = _variances(pairs.totals(partial(for_moment, 2, every)))
+        above_floor = partial(model.above_floor, means[0], variances[0])
+        clear = above_floor if pairs.mean(above_floor) > 0.05 else clear
+    estimates |= {f"{name}.mean": estimate(means[:, at]) for at, name in enumerate(model.free)}
 
-    present = np.flatnonzero(variances[0] > 0.0)
-    cubes = squares[present] * np.sqrt(squares[present])
-    thirds = pairs.bootstrap.regress(cubes, residual * residual * residual, precision**3 * clear)
-    for index, name in enumerate(noisy):
+    present = np.flatnonzero(variances[0] > 0.0).tolist()
+    thirds = solved(pairs.totals(partial(for_moment, 3, present)))
+    for index, name in enumerate(model.noisy):
         if index not in present:
             estimates[f"{name}.std"] = Estimate(0.0, float(np.sqrt(limits[index])))
             continue
         estimates[f"{name}.std"] = estimate(np.sqrt(variances[:, index].clip(min=0.0)))
-        third = thirds[:, present.tolist().index(index)]
-        estimates |= _skew(name, third, variances[:, index], assumptions)
-    return Fit(estimates, assumptions, float(pairs.induction.mean()))
+        estimates |= _skew(name, thirds[:, present.index(index)], variances[:, index], assumptions)
+    return Fit(estimates, assumptions, induction)
 
 
-def _variances(
-    bootstrap: Bootstrap, squares: Floats, target: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
+def _variances(equations: Floats) -> tuple[Floats, Floats]:
     """Each noise's variance, 0 where the data show none; and the errors before any was set to 0."""
-    weighted = squares * weights
-    gram, moments = (
-        bootstrap.products(weighted, squares),
-        bootstrap.products(weighted, target[None]),
-    )
-    active, limits = list(range(len(squares))), None
+    active, limits = list(range(equations.shape[1])), None
     while True:
-        draws = np.zeros(moments.shape[:2])
+        draws = np.zeros(equations.shape[:2])
         if active:
-            inverse = np.linalg.pinv(gram[:, active][:, :, active], hermitian=True)
-            draws[:, active] = (inverse @ moments[:, active])[..., 0]
+            draws[:, active] = solved(equations[:, active][:, :, [*active, -1]])
         errors = draws[1:].std(axis=0)
         limits = errors if limits is None else limits
         evidence = {index: draws[0, index] / (errors[index] + 1e-13) for index in active}

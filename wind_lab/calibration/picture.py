@@ -10,12 +10,12 @@ from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Moments
 from wind_gym.support.arrays import Floats
 from wind_lab.calibration.profiles import power_ratios
-from wind_lab.calibration.records import Records
 from wind_lab.calibration.regression import Estimate
+from wind_lab.measurements.records import Records
 from wind_lab.plotting import figure_bytes, new_figure, styled, whole_ticks
 
 _DATA, _MODEL = "#1f2933", "#d55e00"
-_SIMULATED = 20_000
+_SIMULATED, _MOST_DRAWN = 20_000, 2_000_000
 _POSITION = "Turbine (0 is upwind)"
 
 
@@ -37,7 +37,8 @@ def fit_picture(
 def _records_figure(
     records: Records, estimates: Mapping[str, Estimate], induction: float
 ) -> Figure:
-    measured = records.speed / records.speed[:, :1]
+    drawn = records.speed[:: records.speed.size // _MOST_DRAWN + 1]
+    measured = drawn / drawn[:, :1]
     simulated = _simulate(records, estimates, induction)
     figure = Figure(figsize=(9.0, 3.9), layout="constrained")
     along = styled(figure.add_subplot(1, 2, 1), _POSITION, "Speed / free stream, mean ± std")

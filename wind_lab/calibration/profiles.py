@@ -4,59 +4,15 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from wind_gym.farms import actuator_disk
-from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
-from wind_lab.calibration.fitting import Fit, assumed_a, operating_induction, steady_assumptions
-from wind_lab.calibration.layouts import numbered_order
-from wind_lab.calibration.names import plain
-from wind_lab.calibration.options import Selection
+from wind_lab.calibration.fitting import (
+    Fit,
+    assumed_a,
+    on_its_bound,
+    operating_induction,
+    steady_assumptions,
+)
 from wind_lab.calibration.regression import Estimate
-from wind_lab.calibration.tables import Table
-
-_PLAUSIBLE_RATIOS = (0.005, 3.0)
-
-
-def read_profile(table: Table, selection: Selection) -> tuple[list[str], Floats]:
-    """The turbines, and their power over the first one's. A missing position is NaN."""
-    if len(table.names) < 2:
-        raise ValueError("A profile needs two columns: position and mean power.")
-    position = table.column("turbine", selection.columns.get("turbine")) or 0
-    column = table.column("power", selection.columns.get("power"))
-    if column is None:
-        others = [index for index in range(len(table.names)) if index != position]
-        starts_with_p = [index for index in others if plain(table.names[index]).startswith("p")]
-        column = next(
-            (index for index in starts_with_p if "std" not in plain(table.names[index])), others[0]
-        )
-    powers: dict[str, float] = {}
-    numbers = []
-    for label, power in zip(table.frame.iloc[:, position], table.numbers(column), strict=True):
-        key = plain(label)
-        if key.isdigit():
-            numbers.append(int(key))
-        if np.isfinite(power) and key != "nan" and powers.setdefault(key, power) != power:
-            raise ValueError(f"The position {key} has two different powers. Keep one.")
-    if selection.turbines is not None:
-        order = [checks.choice("turbine", plain(name), powers) for name in selection.turbines]
-    elif numbers:
-        checks.integer("positions", max(numbers) - min(numbers) + 1, 1, checks.MAX_TURBINES)
-        order = [str(number) for number in range(min(numbers), max(numbers) + 1)]
-    else:
-        order = numbered_order(list(powers)) or list(powers)
-    profile = np.array([powers.get(key, np.nan) for key in order])
-    if np.isfinite(profile).sum() < 2 or not profile[0] > 0.0:
-        raise ValueError(
-            f"A profile needs positive power at the first position and one more, got {profile}."
-        )
-    ratios = profile / profile[0]
-    odd = (ratios < _PLAUSIBLE_RATIOS[0]) | (ratios > _PLAUSIBLE_RATIOS[1])
-    if odd.any():
-        raise ValueError(
-            f"Position {order[odd.argmax()]} has power {profile[odd][0]:g}, against "
-            f"{profile[0]:g} at the first. Check for a thousands separator that reads as a "
-            "decimal mark, and that the column holds power (--power-column)."
-        )
-    return order, ratios
 
 
 def power_ratios(a: float, b: float, induction: float, count: int) -> Floats:
@@ -74,6 +30,7 @@ def fit_profile(ratios: Floats, given_induction: float | None, given_a: float | 
     induction, origin = operating_induction(given_induction)
     assumptions = steady_assumptions(induction, origin)
     assumptions.append("A profile of means says nothing of the noise, so the cascade has none.")
+    lowest, highest = [-1.0 / induction, 0.0], [0.5, 1.0]  # of b and a
     known = np.flatnonzero(np.isfinite(ratios))[1:]
 
     def fit(fixed_a: float | None) -> tuple[Floats, Floats | None]:
@@ -82,7 +39,7 @@ def fit_profile(ratios: Floats, given_induction: float | None, given_a: float | 
             return (power_ratios(a, free[0], induction, len(ratios)) - ratios)[known]
 
         count = 2 if fixed_a is None else 1
-        bounds = ([-1.0 / induction, 0.0][:count], [0.5, 1.0][:count])
+        bounds = (lowest[:count], highest[:count])
         found = least_squares(residuals, [-0.5, 0.4][:count], bounds=bounds, xtol=1e-13, ftol=1e-13)
         spare = len(known) - count
         if spare < 1:
@@ -106,4 +63,10 @@ def fit_profile(ratios: Floats, given_induction: float | None, given_a: float | 
     ]
     a = fitted[1] if fixed_a is None else Estimate(fixed_a, None)
     estimates = {"a.mean": a, "b.mean": fitted[0], "c.mean": Estimate(1.0 - a.value, a.error)}
-    return Fit(estimates, assumptions, induction)
+    warnings = tuple(
+        on_its_bound(name, bound)
+        for name, value, *bounds in zip("ba", values, lowest, highest, strict=False)
+        for bound in bounds
+        if abs(value - bound) < 1e-6
+    )
+    return Fit(estimates, assumptions, induction, warnings)

@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ from wind_gym import Cascade
 from wind_gym.scenarios import FORMAT_VERSION
 from wind_gym.support.arrays import Floats
 from wind_gym.support.storage import check_new_file, write_file
-from wind_lab.calibration.records import Records
 from wind_lab.calibration.regression import Estimate
+from wind_lab.measurements.plan import Column
+from wind_lab.measurements.records import Records
 from wind_lab.text_formats import one_line
 
 
@@ -25,7 +26,9 @@ class Calibration:
     where the value was assumed. `counts` says what was read, dropped and used. `speed_ratio` has
     the `mean`, `std` and `count` of the second turbine's speed over the first's, for records, and
     `rms_error` is the misfit in power ratio, for a profile. `predicted_gain` is the optimum's
-    share of extra power over running at `operating_induction`: an extrapolation.
+    share of extra power over running at `operating_induction`: an extrapolation. `columns` has the
+    `role`, `name`, `turbine` and `unit` of each column that was read, and `warnings` says what the
+    data lack and what is in doubt.
     """
 
     cascade: Cascade
@@ -39,12 +42,17 @@ class Calibration:
     operating_induction: float
     predicted_gain: float
     _data: Records | Floats = field(repr=False)
+    columns: list[Column] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         estimates = {name: each._asdict() for name, each in self.estimates.items()}
-        extra = {"predicted_gain_note": self._gain_note()}
+        extra = {
+            "columns": list(map(asdict, self.columns)),
+            "predicted_gain_note": self._gain_note(),
+        }
         return public | {"cascade": self.cascade.to_dict(), "estimates": estimates} | extra
 
     def _gain_note(self) -> str:
@@ -53,11 +61,18 @@ class Calibration:
             f"{100 * self.predicted_gain:.1f}% more power than ψ = {self.operating_induction:.3g}."
         )
 
+    def _counts_in_words(self) -> str:
+        shown = {name.replace("_", " "): f"{count:,}" for name, count in self.counts.items()}
+        if shown.get("stopped") == "0" and all(each.role != "power" for each in self.columns):
+            shown["stopped"] = "not known"
+        return "; ".join(f"{name} {count}" for name, count in shown.items())
+
     def summary(self) -> str:
         """The fit in words, as the command prints it and the scenario file keeps it."""
         lines = [f"Fitted to {self.layout} data on: {', '.join(self.turbines)} (upwind first)."]
-        counts = (f"{name.replace('_', ' ')} {count:,}" for name, count in self.counts.items())
-        lines.append(f"Counts: {'; '.join(counts)}.")
+        if self.columns:
+            lines += ["Columns:", *(f"  {line}" for line in _columns_in_words(self.columns))]
+        lines.append(f"Counts: {self._counts_in_words()}.")
         if self.speed_ratio is not None:
             lines.append(
                 "Speed ratio of the second turbine to the first: mean {mean:.3f}, standard "
@@ -70,8 +85,13 @@ class Calibration:
             uncertainty = "(not measured)" if error is None else f"± {error:.2g}"
             lines.append(f"  {name:10s} {value:9.4f} {uncertainty}")
         lines += ["", "Assumptions:", *(f"  - {each}" for each in self.assumptions)]
+        if self.warnings:
+            lines += ["", "Warnings:", *(f"  - {each}" for each in self.warnings)]
         lines += ["", self._gain_note()]
-        wrapped = (textwrap.fill(one_line(line), 96, subsequent_indent="    ") for line in lines)
+        wrapped = (
+            textwrap.fill(one_line(line), 96, subsequent_indent="    ", break_on_hyphens=False)
+            for line in lines
+        )
         return "\n".join(wrapped)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -84,6 +104,15 @@ class Calibration:
         drawn = fit_picture(self._data, self.estimates, self.operating_induction)
         write_file(scenario, f"{comments}\n{tomli_w.dumps(parameters)}".encode())
         write_file(picture, drawn)
+
+
+def _columns_in_words(columns: list[Column]) -> list[str]:
+    """A line for each role and unit. A wide file's columns are in the order of the row."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for column in columns:
+        unit = f", {'taken to be ' * column.unit_assumed}in {column.unit}" if column.unit else ""
+        groups.setdefault((column.role, unit), []).append(f'"{column.name}"')
+    return [f"{role:10s}{', '.join(names)}{unit}" for (role, unit), names in groups.items()]
 
 
 def output_files(path: Path, overwrite: bool) -> tuple[Path, Path]:

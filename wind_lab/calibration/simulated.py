@@ -13,8 +13,8 @@ from wind_gym.farms import actuator_disk
 from wind_gym.farms.base import Farm
 from wind_gym.support import checks
 from wind_lab.calibration.calibrate import from_records
-from wind_lab.calibration.records import Records
 from wind_lab.calibration.result import Calibration
+from wind_lab.measurements.records import Records
 
 _ROWS, _WAKE_ROWS, _MAX_STEPS = 20_000, 4_000, 2_000_000
 

@@ -13,7 +13,12 @@ _Column = Annotated[str | None, typer.Option(metavar="NAME", help="Default: foun
 
 def calibrate(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Records of speeds, or a power profile.")
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="Records of speeds, a folder of them, or a profile."),
+    ] = None,
+    more_files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="More turbines, or more months."),
     ] = None,
     layout: Annotated[
         str | None, typer.Option(metavar="long|wide|profile", help="Default: detected.")
@@ -32,7 +37,9 @@ def calibrate(
         typer.Option(help="The operating induction, if it does not vary. Default: 1/3."),
     ] = None,
     a: Annotated[float | None, typer.Option("--a", help="Fix the mean of a.")] = None,
-    time_column: _Column = None,
+    time_column: Annotated[
+        str | None, typer.Option(metavar="NAME[,NAME]", help="Default: found by its name.")
+    ] = None,
     turbine_column: _Column = None,
     speed_column: _Column = None,
     induction_column: _Column = None,
@@ -41,7 +48,9 @@ def calibrate(
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="Default: Unicode, or else cp1252.")
     ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The workbook's sheet, or * for all.")
+    ] = None,
     scenario: Annotated[
         str | None,
         typer.Option(
@@ -56,6 +65,20 @@ def calibrate(
         typer.Option(metavar="FILE.toml", help="Write the scenario, and a PNG beside it."),
     ] = None,
     overwrite: options.OverwriteOption = False,
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The first date to keep, as in 2024-01-01.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to keep.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="The file's. Default: as its dates show.")
+    ] = None,
+    status: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Values of the status column to keep.")
+    ] = None,
+    status_column: _Column = None,
+    speed_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="If the file gives none. Default: m/s.")
+    ] = None,
 ) -> None:
     """Fit a cascade to measurements.
 
@@ -64,6 +87,7 @@ def calibrate(
       wind-gym calibrate scada.csv --turbines T3,T2,T1 --sector 260:280 --out farm.toml
     """
     import wind_lab
+    from wind_gym.support.tables.wording import options_spelled
     from wind_lab.calibration.result import output_files
     from wind_lab.calibration.simulated import calibrate_to_farm
 
@@ -77,12 +101,12 @@ def calibrate(
         "induction": induction_column,
         "power": power_column,
         "direction": direction_column,
+        "status": status_column,
     }
-    with output.working("Calibrating"):
+    with output.working("Calibrating"), options_spelled(_as_flag):
         if file is None:
-            if any(
-                each is not None for each in (layout, turbines, sector, speed_range, induction, a)
-            ):
+            about_data = (layout, turbines, sector, speed_range, induction, a, start, end)
+            if any(each is not None for each in (*about_data, date_order, status, speed_unit)):
                 raise ValueError(
                     "Options that describe the data need a FILE. Give one, or drop them."
                 )
@@ -91,7 +115,7 @@ def calibrate(
             base = {} if scenario is None else options.chosen_farm(scenario, None).to_dict()
             rotor = {key: base[key] for key in ("rotor_diameter", "air_density") if key in base}
             result = wind_lab.calibrate(
-                file,
+                [file, *(more_files or ())],
                 layout=layout,
                 columns={role: name for role, name in columns.items() if name is not None},
                 turbines=None if turbines is None else turbines.split(","),
@@ -102,6 +126,11 @@ def calibrate(
                 encoding=encoding,
                 sheet=sheet,
                 overrides=rotor | options.assignments("--set", changes),
+                start=start,
+                end=end,
+                date_order=date_order,
+                status=status,
+                speed_unit=speed_unit,
             )
         if out is not None:
             result.save(out, overwrite=overwrite)
@@ -111,6 +140,12 @@ def calibrate(
         print(result.summary())
     if written:
         output.remark(f"Wrote {written[0]} and {written[1]}.")
+
+
+def _as_flag(argument: str, key: str | None) -> str:
+    if argument == "overrides":
+        return f"--set {key}="
+    return f"--{key}-column" if argument == "columns" else f"--{argument.replace('_', '-')}"
 
 
 def _range(option: str, text: str | None) -> tuple[float, float] | None:

@@ -1,0 +1,58 @@
+"""Memory of `calibrate` on large files. Each function returns (measured, detail)."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+LINES = 10_000_000
+_RECORDS_A_WRITE = 250_000
+_WAKES = [1.0, 0.8, 0.75, 0.74]
+# A process of its own, so that the peak includes Python and its libraries, and nothing else.
+_CHILD = """
+import pathlib, resource, sys, warnings
+from wind_lab import calibrate
+
+warnings.simplefilter("ignore")
+fit = calibrate(sys.argv[1], sector=(260, 280) if sys.argv[2] == "long" else None)
+fit.save(pathlib.Path(sys.argv[1]).with_suffix(".toml"))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak if sys.platform == "darwin" else 1024 * peak)
+"""
+
+
+def _write(path: Path, layout: str, lines: int) -> None:
+    """About 40 bytes a line. Nearly every record is usable, which is the worst case."""
+    rng, count = np.random.default_rng(0), len(_WAKES)
+    records = lines // count if layout == "long" else lines
+    for start in range(0, records, _RECORDS_A_WRITE):
+        steps = np.arange(start, min(start + _RECORDS_A_WRITE, records))
+        times = (np.datetime64("2020-01-01T00:00:00") + 10 * steps).astype(str)
+        speeds = rng.uniform(5, 11, (len(steps), 1)) * rng.normal(_WAKES, 0.04, (len(steps), count))
+        if layout == "long":
+            columns = {
+                "time": times.repeat(count),
+                "turbine": np.tile([f"T{k + 1}" for k in range(count)], len(steps)),
+                "speed": speeds.ravel().round(2),
+                "power": (1.4 * speeds.ravel() ** 3).round(1),
+                "direction": rng.uniform(260, 280, speeds.size).round(1),
+            }
+        else:
+            columns = {"time": times} | {f"T{k + 1}": speeds[:, k].round(2) for k in range(count)}
+        pd.DataFrame(columns).to_csv(path, mode="a", header=start == 0, index=False)
+
+
+def memory_over_file_size(layout: str, lines: int = LINES) -> tuple[float, str]:
+    """The whole process's peak, for a `long` or a `wide` file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "records.csv"
+        _write(path, layout, lines)
+        started = time.perf_counter()
+        command = [sys.executable, "-c", _CHILD, str(path), layout]
+        peak = int(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        seconds, size = time.perf_counter() - started, path.stat().st_size
+    return peak / size, f"{peak / 1e6:,.0f} and {size / 1e6:,.0f} MB, in {seconds:.0f} s"

@@ -1,0 +1,138 @@
+"""Delimited text, read a block at a time so that memory holds only the columns asked for."""
+
+import io
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager
+from itertools import chain, islice
+from typing import IO
+
+import pandas as pd
+
+from wind_gym.support.tables.dialect import WHITESPACE, is_comment, sniff
+from wind_gym.support.tables.header import Recognises, find_header
+from wind_gym.support.tables.table import Source, Table
+from wind_gym.support.text_files import text_blocks
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+MAX_MEGABYTES = 2_000
+_SNIFFED_LINES = 400
+_DATE_THEN_CLOCK = re.compile(r"(\S*\d[-/.]\w+[-/.]\d+) (\d\d?:\d\d[^\s\"]*(?: [AaPp][Mm]\b)?)")
+# A number with a decimal mark, and not a part of a date or of a list of whole numbers.
+_FRACTION = re.compile(
+    r"(?<![\w.:/])\d+\.\d+(?![\d.:/])|(?<![^\s;|\"])-?[\d.]+,\d+(?=[;|\"\t]| +\S|$)", re.MULTILINE
+)
+
+
+class TextSource(Source):
+    def __init__(
+        self, name: str, opener: Opener, encoding: str | None, recognises: Recognises
+    ) -> None:
+        self.name, self._opener, self._encoding = name, opener, encoding
+        self._quotes_stamps = False
+        lines, later = self._sniffed_lines()
+        self._dialect = sniff(lines, later)
+        head = "\n".join(lines)
+        spaced = self._dialect.delimiter == WHITESPACE and '"' not in head
+        if spaced and _DATE_THEN_CLOCK.search(head):
+            self._quotes_stamps = True
+            joined_lines, later = self._sniffed_lines()
+            joined = sniff(joined_lines, later)
+            # A date and a clock are one cell, unless only a header that names both fits.
+            self._quotes_stamps = (
+                find_header(joined_lines, joined, recognises)[0].named
+                or not find_header(lines, self._dialect, recognises)[0].named
+            )
+            if self._quotes_stamps:
+                lines, self._dialect = joined_lines, joined
+        self.header, self._start = find_header(lines, self._dialect, recognises)
+        self._above = [line for line in dict.fromkeys(lines[: self._start]) if len(line) > 2]
+
+    def parts(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
+        blocks = self._blocks()
+        first = next(blocks, "")
+        while first.count("\n") < self._start and (more := next(blocks, "")):
+            first += more
+        line = self._start
+        for block in _whole_quotes(chain(first.split("\n", self._start)[-1:], blocks)):
+            frame = self._parsed(block, line, columns, as_text)
+            line += block.count("\n")
+            if len(frame):
+                yield Table(self.header, frame, self._dialect.decimal)
+
+    def _blocks(self) -> Iterator[str]:
+        size = 0
+        with self._opener() as file:
+            for block in text_blocks(file, self.name, self._encoding):
+                size += len(block)
+                if size > MAX_MEGABYTES * 1e6:
+                    raise ValueError(
+                        f"It unpacks to more than the limit of {MAX_MEGABYTES:,} MB. Cut it down."
+                    )
+                yield _DATE_THEN_CLOCK.sub(r'"\1 \2"', block) if self._quotes_stamps else block
+
+    def _sniffed_lines(self) -> tuple[list[str], list[str]]:
+        """The first lines and, if few of those hold a fraction, the first later ones that do."""
+        blocks = self._blocks()
+        first = next(blocks, "")
+        *lines, rest = f"{first}\n".split("\n", _SNIFFED_LINES)
+        if sum(map(_has_fraction, lines)) < len(lines) / 2:
+            for block in chain([rest], blocks):
+                if _FRACTION.search(block):
+                    found = list(islice(filter(_has_fraction, block.split("\n")), _SNIFFED_LINES))
+                    if len(found) > 2:
+                        return lines, found
+        return lines, []
+
+    def _parsed(
+        self, block: str, line: int, columns: Sequence[int], as_text: Collection[int]
+    ) -> pd.DataFrame:
+        delimiter, decimal = self._dialect.delimiter, self._dialect.decimal
+        width = len(self.header.names)
+        # A first line with one cell too many makes pandas keep a column for overlong lines.
+        text = delimiter.join(["nan"] * (width + 1)) + "\n" + block
+        if "#" in text:
+            text = "\n".join("" if is_comment(each) else each for each in text.split("\n"))
+        for above in self._above:  # joined exports repeat their header
+            text = text.replace(f"\n{above}\n", "\n\n")
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(text.encode()),
+                sep=r"\s+" if delimiter == WHITESPACE else delimiter,
+                decimal="." if decimal == delimiter else decimal,
+                header=None,
+                names=list(range(width + 1)),
+                usecols=[*sorted(set(columns)), width],
+                dtype=dict.fromkeys([*as_text, width], object),
+                skipinitialspace=True,
+                low_memory=False,
+            )
+        except pd.errors.ParserError as error:
+            cause = str(error).rpartition("C error: ")[2].strip()
+            cause = re.sub(r"row (\d+)", lambda at: f"line {int(at[1]) + line}", cause)
+            raise ValueError(f"{cause}. Check its delimiters and quotes.") from None
+        overlong = frame[width].notna()
+        if overlong.any():
+            raise ValueError(
+                f"The line with {frame[overlong].iloc[0].dropna().tolist()} has more than {width} "
+                "fields. Check it for a stray delimiter or an unquoted decimal comma."
+            )
+        return frame.iloc[1:, :-1].dropna(how="all")
+
+
+def _has_fraction(line: str) -> bool:
+    return bool(_FRACTION.search(line)) and not is_comment(line)
+
+
+def _whole_quotes(blocks: Iterator[str]) -> Iterator[str]:
+    """The blocks, with none cut inside a quoted cell that holds a line break."""
+    held = ""
+    for block in blocks:
+        text = held + block
+        cut = len(text)
+        if text.count('"') % 2:
+            cut = text.rfind("\n", 0, text.rfind('"')) + 1 or cut
+        held = text[cut:]
+        yield text[:cut]
+    yield held

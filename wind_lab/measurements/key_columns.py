@@ -1,0 +1,82 @@
+"""The columns that say when a line was measured, and at which turbine."""
+
+import re
+
+from wind_gym.support.tables import Source
+from wind_gym.support.tables.dialect import STAMP
+from wind_gym.support.tables.frames import UNNAMED_INDEX
+from wind_lab.measurements import vocabulary
+from wind_lab.measurements.names import names_time, names_turbine, plain, words
+from wind_lab.measurements.plan import columns_called, named_column, only_one
+from wind_lab.measurements.selection import Selection
+
+_DATE = re.compile(r"\d[-/. ]\w+[-/. ]+\d+|\d{8}")
+_CLOCK = re.compile(r"\d[:h]\d\d")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?(?![:\d])")
+
+
+def time_columns(source: Source, selection: Selection) -> tuple[int, ...]:
+    """One column, or several that together give the time, such as a date and a clock."""
+    if (name := selection.columns.get("time")) is not None:
+        given = [name] if columns_called(source, name) else name.split(",")
+        return tuple(named_column(source, "time", part.strip()) for part in given)
+    names = source.header.names
+    found = [at for at, name in enumerate(names) if names_time(name)]
+    found = found or [at for at in range(len(names)) if _holds(source, at, STAMP)]
+    clocks = [at for at in found if _holds(source, at, _CLOCK)]
+    whole = [at for at in clocks if _holds(source, at, _DATE) and not _at_midnight(source, at)]
+    if whole:
+        # UTC repeats no hour, and turbines agree on when a period starts.
+        return (
+            min(whole, key=lambda at: ("utc" not in words(names[at]), "end" in words(names[at]))),
+        )
+    parts = [at for at, name in enumerate(names) if "".join(plain(name)) in vocabulary.DATE_PARTS]
+    if found or parts:
+        has_date = any(_holds(source, at, _DATE) for at in found)
+        if has_date:
+            parts = [at for at in parts if plain(names[at])[0] in ("hour", "minute", "second")]
+        bare_clocks = [at for at in clocks if not _holds(source, at, _DATE)]
+        if bare_clocks:
+            parts = [at for at in parts if plain(names[at])[0] not in ("hour", "minute", "second")]
+        return tuple(sorted({*found, *parts}, key=lambda at: (at in bare_clocks, at)))
+    return ()
+
+
+def counter_column(source: Source) -> tuple[int, ...]:
+    """A column that numbers the records, where there is no time."""
+    names = [" ".join(plain(name)) for name in source.header.names]
+    return tuple(names.index(name) for name in vocabulary.COUNTERS if name in names)[:1]
+
+
+def turbine_column(source: Source, selection: Selection, *, vaguely: bool) -> int | None:
+    """If `vaguely`, a name such as `unit` will do, or an index that has none."""
+    if "turbine" in selection.columns:
+        return named_column(source, "turbine", selection.columns["turbine"])
+    names = source.header.names
+    taken = {
+        at for name in selection.columns.values() for at in columns_called(source, name.strip())
+    }
+    free = [at for at in range(len(names)) if at not in taken]
+    attempts = [[at for at in free if names_turbine(names[at])]]
+    if vaguely:
+        attempts.append([at for at in free if names_turbine(names[at], vaguely=True)])
+        if names.count(UNNAMED_INDEX) + len(time_columns(source, selection)) > 1:
+            attempts.append([at for at in free if names[at] == UNNAMED_INDEX])
+    for attempt in attempts:
+        # pandas writes the name of a header's level above the times.
+        if found := [at for at in attempt if not _holds(source, at, STAMP)]:
+            return only_one(source, "turbine", found)
+    return None
+
+
+def _holds(source: Source, column: int, pattern: re.Pattern[str]) -> bool:
+    cells = source.sample.cells(column)
+    if cells.dtype.kind in "fiub":
+        return False
+    texts = [str(cell) for cell in cells.dropna().head(50)]
+    return 2 * sum(bool(pattern.search(text)) for text in texts) > len(texts)
+
+
+def _at_midnight(source: Source, column: int) -> bool:
+    """A spreadsheet writes a date as a time at midnight."""
+    return all(_MIDNIGHT.search(str(cell)) for cell in source.sample.cells(column).dropna())

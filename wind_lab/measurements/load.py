@@ -1,0 +1,180 @@
+"""From files or a DataFrame to clean records or a profile, with what was understood of them."""
+
+import os
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path, PurePath
+
+import pandas as pd
+
+from wind_gym.support import checks
+from wind_gym.support.tables import FrameSource, Source, open_sources
+from wind_gym.support.tables.containers import errors_naming
+from wind_gym.support.tables.wording import listed, option
+from wind_lab.measurements import doubts, vocabulary
+from wind_lab.measurements.names import is_recognised, meaning, words
+from wind_lab.measurements.plan import Column, Plan, described, unit_of
+from wind_lab.measurements.planning import plan_sources
+from wind_lab.measurements.profiles import Profile, is_profile, read_profile
+from wind_lab.measurements.readings import read_readings
+from wind_lab.measurements.records import Records, usable_records
+from wind_lab.measurements.selection import Selection
+from wind_lab.measurements.turbines import Turbine, declared_in
+
+File = str | os.PathLike[str]
+Data = File | Sequence[File] | pd.DataFrame
+
+
+def load(
+    data: Data, selection: Selection, encoding: str | None, sheet: str | None
+) -> tuple[str, Records | Profile]:
+    """The layout, and the measurements."""
+    sources, skipped = _sources(data, encoding, sheet)
+    naming: AbstractContextManager[None] = (
+        errors_naming(sources[0].name) if len(sources) == 1 else nullcontext()
+    )
+    with naming:
+        if selection.layout == "profile" and len(sources) > 1:
+            raise ValueError(
+                f"A profile is one table, not {listed(each.name for each in sources)}."
+            )
+        detected = not selection.layout and len(sources) == 1 and is_profile(sources[0], selection)
+        if detected or selection.layout == "profile":
+            return "profile", read_profile(sources[0], selection)
+        plans, unused = plan_sources(sources, selection)
+        layout = next(plan.layout for plan in plans if "speed" in plan.readings)
+        return layout, _records(plans, selection, [*skipped, *unused])
+
+
+def _sources(data: Data, encoding: str | None, sheet: str | None) -> tuple[list[Source], list[str]]:
+    if isinstance(data, pd.DataFrame):
+        return [FrameSource(data)], []
+    files = [data] if isinstance(data, str | os.PathLike) else data
+    is_list = isinstance(files, Sequence) and len(files) > 0
+    if not is_list or not all(isinstance(file, str | os.PathLike) for file in files):
+        raise ValueError(
+            "data must be a file or a DataFrame, or a folder or a list of files, "
+            f"got {checks.shown(data)}."
+        )
+    return open_sources([Path(file) for file in files], encoding, sheet, is_recognised)
+
+
+def _records(plans: list[Plan], selection: Selection, skipped: list[str]) -> Records:
+    for role, what in (("direction", "A sector"), ("status", "A filter on status")):
+        if role in selection.roles_to_read and not _have(plans, role):
+            raise ValueError(
+                f"{what} needs a {role} column. Name it with {option('columns', role)}."
+                f"{_suggestion(plans, role)}"
+            )
+    units = [
+        unit_of(plan.source, at, "speed", selection)
+        for plan in plans
+        for at in plan.readings.get("speed", ())
+        if at is not None
+    ]
+    factors = {1.0 if unit is None else unit.factor for unit in units}
+    if None in units and factors != {1.0}:
+        raise ValueError(
+            "Some speeds are not in m/s, and others have no unit. Give theirs in the header, or "
+            f"with {option('speed_unit')} if all have the same."
+        )
+    readings = read_readings(plans, selection)
+    own_power = not any(plan.is_shared("power") for plan in plans)
+    records = usable_records(readings, selection, factors, own_power=own_power)
+    timed = records.induction is None and all(plan.time for plan in plans)
+    warnings = [
+        *(warning for plan in plans for warning in plan.warnings),
+        *readings.warnings,
+        *_about_files(plans, skipped),
+        *_about_missing(plans, selection, own_power),
+        *records.warnings,
+        *doubts.about_speeds(
+            records.turbines, records.speed, unit_assumed=None in units, timed=timed
+        ),
+    ]
+    return records._replace(
+        columns=_columns(plans, readings.turbines, selection),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _have(plans: list[Plan], role: str) -> bool:
+    return any(role in plan.readings for plan in plans)
+
+
+def _suggestion(plans: list[Plan], role: str) -> str:
+    names = [name for plan in plans for name in plan.passed_over.get(role, ())]
+    if role == "direction":
+        names += _headings(plans)
+    return f" Perhaps {listed(dict.fromkeys(names), most=4)}?" if names else ""
+
+
+def _headings(plans: list[Plan]) -> list[str]:
+    """Columns that say where the nacelle points, which is close to where the wind comes from."""
+    return [
+        name
+        for plan in plans
+        for name in plan.source.header.names
+        if vocabulary.HEADINGS.intersection(words(name))
+        and vocabulary.FOREIGN.intersection(words(name)) <= {"yaw"}
+        and meaning(name).role in (None, "direction")
+    ]
+
+
+def _about_missing(plans: list[Plan], selection: Selection, own_power: bool) -> list[str]:
+    warnings = []
+    if not _have(plans, "power") and not _have(plans, "induction"):
+        warnings.append(
+            "There is no power column, so stopped and curtailed turbines cannot be dropped. If "
+            f"there is one, name it with {option('columns', 'power')}.{_suggestion(plans, 'power')}"
+        )
+    elif not own_power:
+        warnings.append(
+            "One power column serves all the turbines, so one that is stopped or curtailed while "
+            "others run cannot be dropped."
+        )
+    directions = [name for plan in plans for name in plan.passed_over.get("direction", ())]
+    directions += [selection.columns["direction"]] if "direction" in selection.columns else []
+    if selection.sector is None and (directions := directions or _headings(plans)):
+        warnings.append(
+            f"There are directions ({directions[0]!r}) but no sector was given, so winds along the "
+            f"row are mixed with all others. Give {option('sector')}."
+        )
+    return warnings
+
+
+def _about_files(plans: list[Plan], skipped: list[str]) -> list[str]:
+    warnings = []
+    if skipped:
+        names = listed((PurePath(name).name for name in skipped), most=6)
+        warnings.append(f"Left out, with no turbine's readings that were recognised: {names}.")
+    zones = {declared_in(plan.source.header.notes, frozenset({"time", "zone"})) for plan in plans}
+    if len(named := sorted(zone for zone in zones if zone)) > 1:
+        warnings.append(
+            f"The files declare different time zones ({listed(named)}), and their times are "
+            "paired as written. Export them in one zone."
+        )
+    return warnings
+
+
+def _columns(plans: list[Plan], row: list[Turbine], selection: Selection) -> tuple[Column, ...]:
+    """What was read, once for files that are alike."""
+    found = []
+    for plan in plans:
+        if plan.turbines and set(plan.turbines).isdisjoint(row):
+            continue
+        chosen: list[tuple[str, int | None, str | None]] = [("time", at, None) for at in plan.time]
+        chosen.append(("turbine", plan.turbine_column, None))
+        for role, columns in plan.readings.items():
+            if plan.layout == "long" or plan.is_shared(role):
+                chosen.append((role, columns[0], None))
+                continue
+            by_turbine = dict(zip(plan.turbines, columns, strict=True))
+            served = row[:1] if role == "direction" else row
+            chosen += [(role, by_turbine.get(turbine), turbine.name) for turbine in served]
+        found += [
+            described(plan.source, at, role, turbine, selection)
+            for role, at, turbine in chosen
+            if at is not None
+        ]
+    return tuple(dict.fromkeys(found))

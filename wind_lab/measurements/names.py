@@ -1,0 +1,157 @@
+"""What a column's name says: a role, a turbine, or that it is no turbine's reading."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from wind_gym.support.tables.units import parse_unit, split_unit
+from wind_lab.measurements import vocabulary
+
+Words = tuple[str, ...]
+
+QUANTITIES = {"speed": "speed", "power": "power", "direction": "angle"}
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+# The time over which a mean was taken, and the height: neither numbers a turbine.
+_PERIOD_OR_HEIGHT = re.compile(
+    r"(?<![^\W_])(\d+-?min(ute)?s?|\d+[ _]min(?=[ _](avg|mean))|\d\d+ ?m)(?![^\W_])"
+)
+_SYMBOL_AND_STATISTIC = re.compile(r"([pvu])(mean|avg|ave|std|min|max|act)")
+
+
+class Meaning(NamedTuple):
+    """`label` is what the name says beyond its role: a turbine, or words that are not known.
+
+    A `foreign` column is a spread, a mast's reading, a set-point or the like. A `vague` role rests
+    on a symbol, such as `v`, or on a unit.
+    """
+
+    role: str | None
+    label: Words
+    foreign: bool
+    vague: bool = False
+
+
+def plain(name: object) -> Words:
+    """A name as it is compared: case, accents, punctuation and leading zeros do not count."""
+    return tuple(_lower(run) for run in _runs(re.sub(r"^(\d+)\.0$", r"\1", str(name).strip())))
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> Words:
+    """The words of a name without its unit. `WindSpeedAvg` and `windspeed_avg` have three."""
+    found: list[str] = []
+    for run in _runs(_PERIOD_OR_HEIGHT.sub(" ", split_unit(name)[0])):
+        humps = [run] if _split_known(_lower(run)) else _CAMEL_HUMP.split(run)
+        for hump in map(_lower, humps):
+            found += _split_known(hump) or [hump]
+    return tuple(found)
+
+
+def meaning(name: str, unit: str = "") -> Meaning:
+    said = _with_phrases(words(name))
+    declared = parse_unit(unit)
+    roles = [role for role, known in vocabulary.ROLE_WORDS.items() if known.intersection(said)]
+    if roles:
+        role = roles[0]
+        label = label_of(tuple(each for each in said if each not in vocabulary.ROLE_WORDS[role]))
+        misfit = declared is not None and declared.quantity != QUANTITIES.get(role)
+        return Meaning(role, label, len(roles) > 1 or misfit or is_foreign(label))
+    for role, symbols in vocabulary.SYMBOLS.items():
+        at = next((index for index, word in enumerate(said) if word in symbols), None)
+        if at is not None and (declared is None or declared.quantity == QUANTITIES[role]):
+            label = label_of(said[:at] + said[at + 1 :])
+            if _is_short(tuple(word for word in label if word not in vocabulary.FOREIGN)):
+                return Meaning(role, label, is_foreign(label), vague=True)
+    label = label_of(said)
+    if declared is not None and declared.quantity == "power" and _is_short(label):
+        return Meaning("power", label, is_foreign(label), vague=True)
+    misfit = declared is not None and declared.quantity != "speed"
+    return Meaning(None, label or said, misfit or is_foreign(label))
+
+
+def label_of(said: Words) -> Words:
+    return tuple(word for word in said if word not in vocabulary.NEUTRAL)
+
+
+def is_foreign(label: Words) -> bool:
+    return not vocabulary.FOREIGN.isdisjoint(label)
+
+
+def is_mast(name: str) -> bool:
+    return not vocabulary.MASTS.isdisjoint(words(name))
+
+
+def names_time(name: str) -> bool:
+    said = set(words(re.sub(r"\(.*?\)|\[.*?\]", " ", name))) - vocabulary.TIME_QUALIFIERS
+    return bool(said) and said <= vocabulary.TIME_WORDS
+
+
+def names_turbine(name: str, *, vaguely: bool = False) -> bool:
+    known = vocabulary.VAGUE_TURBINE_WORDS if vaguely else vocabulary.TURBINE_WORDS
+    said = set(words(re.sub(r"\(.*?\)|\[.*?\]", " ", name)))
+    return bool(said & known) and said <= known | vocabulary.IDENTIFIERS
+
+
+def is_recognised(name: str) -> bool:
+    """Whether a cell reads as a column's name rather than a title."""
+    found = meaning(name)
+    is_reading = found.role is not None and len(found.label) < 3
+    return (
+        is_reading or names_time(name) or names_turbine(name) or names_turbine(name, vaguely=True)
+    )
+
+
+def without(said: Words, part: Words) -> Words | None:
+    """The words with `part` taken out, or None if it is not among them in one piece."""
+    for start in range(len(said) - len(part) + 1 if part else 0):
+        if said[start : start + len(part)] == part:
+            return said[:start] + said[start + len(part) :]
+    return None
+
+
+def _runs(text: str) -> list[str]:
+    unaccented = (
+        each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each)
+    )
+    return re.findall(r"\d+|[^\W\d_]+", "".join(unaccented))
+
+
+def _lower(run: str) -> str:
+    return (run.lstrip("0") or "0") if run.isdigit() else run.casefold()
+
+
+@lru_cache(maxsize=4096)
+def _split_known(run: str) -> Words | None:
+    """The known words that are run together here, as in `wirkleistung`."""
+    if run in vocabulary.KNOWN:
+        return (run,)
+    if glued := _SYMBOL_AND_STATISTIC.fullmatch(run):
+        return glued.groups()
+    for end in range(min(len(run) - 1, 20), 1, -1):
+        head, tail = run[:end], run[end:]
+        # Two letters match by chance too often.
+        long_enough = end > 2 or head in ("ws", "wd", "wt") or not head.isascii()
+        if head in vocabulary.KNOWN and long_enough and len(run) < 60 and len(tail) > 1:
+            rest = _split_known(tail)
+            if rest:
+                return (head, *rest)
+    return None
+
+
+def _with_phrases(said: Words) -> Words:
+    for at, pair in enumerate(pairwise(said)):
+        if pair in vocabulary.PHRASES:
+            return (*said[:at], vocabulary.PHRASES[pair], *said[at + 2 :])
+    return said
+
+
+def _is_short(label: Words) -> bool:
+    """Nothing, or a turbine's name such as 3, B or WTG 12."""
+    letters = [word for word in label if not word.isdigit()]
+    numbered = len(letters) < len(label)
+    return not letters or (
+        len(letters) == 1
+        and (len(letters[0]) <= (3 if numbered else 1) or letters[0] in vocabulary.TURBINE_WORDS)
+    )

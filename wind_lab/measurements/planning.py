@@ -1,0 +1,169 @@
+"""Decide the layout of each source, and how the sources make up one set of records."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+from wind_gym.support import checks
+from wind_gym.support.tables import Source
+from wind_gym.support.tables.containers import errors_naming
+from wind_gym.support.tables.wording import listed, option
+from wind_lab.measurements import vocabulary
+from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
+from wind_lab.measurements.long import long_plan
+from wind_lab.measurements.names import is_mast, meaning, plain
+from wind_lab.measurements.plan import NoReadingsError, Plan, columns_called
+from wind_lab.measurements.selection import Selection
+from wind_lab.measurements.turbines import Turbine, declared_in, named_by_files
+from wind_lab.measurements.wide import UnclearColumnsError, WideColumns, wide_columns, wide_plan
+
+_FEWEST_NOT_SENSORS = 3  # a nacelle carries two anemometers
+
+
+def plan_sources(sources: Sequence[Source], selection: Selection) -> tuple[list[Plan], list[str]]:
+    """A plan for each source that has turbines' readings, and the names of the others."""
+    plans, refusals = [], []
+    for source in sources:
+        with errors_naming(source.name):
+            try:
+                plans.append(_plan(source, selection, among_others=len(sources) > 1))
+            except (NoReadingsError, UnclearColumnsError) as error:
+                refusals.append((source, error))
+    if not any("speed" in plan.readings for plan in plans):
+        source, cause = refusals[0] if refusals else (sources[0], _no_speed(sources[0], selection))
+        with errors_naming(source.name):
+            raise cause
+    plans = _with_turbines_of_files(plans)
+    _check_named_columns_exist(plans, selection)
+    used = {id(plan.source) for plan in plans}
+    return plans, [source.name for source in sources if id(source) not in used]
+
+
+def _plan(source: Source, selection: Selection, *, among_others: bool) -> Plan:
+    file_name = PurePath(source.name).stem
+    try:
+        time = time_columns(source, selection) or counter_column(source)
+        turbine = turbine_column(source, selection, vaguely=False)
+    except ValueError as error:
+        if among_others and not _mentions_speed(source, selection):
+            raise NoReadingsError(str(error)) from None
+        raise
+    columns = wide_columns(source, selection, time)
+    layout = selection.layout or _layout(source, selection, columns, turbine is not None)
+    if layout == "wide":
+        # Beside speed.csv, the T1 of power.csv is a power.
+        said = meaning(file_name)
+        role = said.role if among_others and said.role and not said.vague else "speed"
+        plan = wide_plan(source, selection, time, columns, role)
+        if among_others and said.role and said.foreign and not said.vague and columns.bare:
+            raise NoReadingsError(f"Its name says that it holds no turbine's mean {said.role}.")
+    else:
+        if turbine is None and _declared_turbine(source) is None:
+            turbine = turbine_column(source, selection, vaguely=True)
+        plan = long_plan(source, selection, tuple(at for at in time if at != turbine), turbine)
+    # A list of alarms has a status too, but not one for each record.
+    useful = set(plan.readings) - (set() if "status" in selection.columns else {"status"})
+    is_masts = among_others and plan.layout == "long" and turbine is None and is_mast(file_name)
+    if not useful or is_masts or ("speed" not in useful and not (among_others and plan.time)):
+        raise _no_speed(source, selection)
+    if not plan.time and plan.layout == "long" and (turbine is not None or among_others):
+        raise ValueError(
+            f"No time column was recognised among {listed(source.header.names)}. "
+            f"Name it with {option('columns', 'time')}."
+        )
+    return plan
+
+
+def _layout(source: Source, selection: Selection, columns: WideColumns, has_turbine: bool) -> str:
+    speeds = columns.labelled("speed")
+    has_own_speed = () in columns.by_role["speed"]
+    if has_turbine and (
+        has_own_speed or speeds or "speed" in selection.columns or not columns.bare
+    ):
+        return "long"
+    wanted = selection.turbines
+    if wanted and all(columns_called(source, name) for name in wanted):
+        return "wide"
+    if len(speeds) < 2:
+        whole = has_own_speed or any(() in each for each in columns.by_role.values())
+        alike = sum(any(word.isdigit() for word in said.label) for said in columns.bare.values())
+        is_long = has_turbine or has_own_speed or speeds or (whole and alike < 2)
+        return "long" if is_long and (has_own_speed or speeds or alike < 2) else "wide"
+    others_too = any(len(columns.labelled(role)) > 1 for role in ("power", "induction"))
+    one_power = () in columns.by_role["power"] and not others_too
+    sensors = any({"sensor", "anemometer", "anemo"}.intersection(label) for label in speeds)
+    if has_own_speed and not others_too and (sensors or one_power or _declared_turbine(source)):
+        return "long"
+    named_as_turbines = all(
+        label[0] == "t" or not vocabulary.TURBINE_WORDS.isdisjoint(label) for label in speeds
+    )
+    few = len(speeds) < _FEWEST_NOT_SENSORS and (has_own_speed or one_power)
+    if (sensors or few) and not (others_too or named_as_turbines or wanted):
+        names = [source.header.names[columns.by_role["speed"][label][0]] for label in speeds]
+        raise ValueError(
+            f"The columns {listed(names)} may be different turbines, or the anemometers of one. "
+            f"List the turbines with {option('turbines')}, upwind first, or name one turbine's "
+            f"speed with {option('columns', 'speed')}."
+        )
+    return "wide"
+
+
+def _mentions_speed(source: Source, selection: Selection) -> bool:
+    if "speed" in selection.columns:
+        return bool(columns_called(source, selection.columns["speed"]))
+    return any(meaning(name).role == "speed" for name in source.header.names)
+
+
+def _no_speed(source: Source, selection: Selection) -> ValueError:
+    names = source.header.names
+    if "speed" in selection.columns:
+        try:
+            checks.choice("speed column", selection.columns["speed"], names)
+        except ValueError as error:
+            return NoReadingsError(str(error))
+    return NoReadingsError(
+        f"No column among {listed(names)} was recognised as a turbine's mean wind speed. "
+        f"Name it with {option('columns', 'speed')}."
+    )
+
+
+def _declared_turbine(source: Source) -> str | None:
+    return declared_in(source.header.notes, vocabulary.TURBINE_WORDS)
+
+
+def _with_turbines_of_files(plans: list[Plan]) -> list[Plan]:
+    """Name the turbine of each file that holds one: as it declares, or else by its path."""
+    singles = [plan for plan in plans if plan.layout == "long" and plan.turbine_column is None]
+    declared = [_declared_turbine(plan.source) for plan in singles]
+    turbines = named_by_files([plan.source.name for plan in singles])
+    # A title such as `Turbine: V80` gives a model, and is the same in every file.
+    if None not in declared and (len(set(declared)) > 1 or len(set(turbines)) == 1):
+        turbines = [Turbine.called(name) for name in declared]
+    named = {id(plan): turbine for plan, turbine in zip(singles, turbines, strict=True)}
+    with_speed = {named[id(plan)] for plan in singles if "speed" in plan.readings}
+    if len(with_speed) == 1 and all(
+        id(plan) in named for plan in plans if "speed" in plan.readings
+    ):
+        plan = next(plan for plan in singles if "speed" in plan.readings)
+        speed = plan.source.header.names[plan.readings["speed"][0] or 0]
+        with errors_naming(plan.source.name):
+            raise ValueError(
+                f"It holds one turbine, whose speed is {speed!r}, and a wake needs two or more. "
+                "Give the other turbines' files with it or, if a column names the turbine, name "
+                f"that with {option('columns', 'turbine')}."
+            )
+    return [
+        replace(plan, turbines=(named[id(plan)],)) if id(plan) in named else plan
+        for plan in plans
+        if id(plan) not in named or named[id(plan)] in with_speed
+    ]
+
+
+def _check_named_columns_exist(plans: list[Plan], selection: Selection) -> None:
+    for role, name in selection.columns.items():
+        if role in selection.roles_to_read and not any(role in plan.readings for plan in plans):
+            names = dict.fromkeys(each for plan in plans for each in plan.source.header.names)
+            with errors_naming(plans[0].source.name):
+                if plain(name) not in map(plain, names):
+                    checks.choice(f"{role} column", name, names)
+                raise ValueError(f"The column {name!r} is not beside any turbine's speed.")

@@ -1,0 +1,224 @@
+"""Read a profile: mean power or mean speed by position in the row."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
+from wind_gym.support.tables import Source, Table
+from wind_gym.support.tables.units import parse_unit
+from wind_gym.support.tables.wording import listed, option
+from wind_lab.measurements import vocabulary
+from wind_lab.measurements.key_columns import time_columns, turbine_column
+from wind_lab.measurements.names import plain, words
+from wind_lab.measurements.plan import Column, described, meanings, named_column, only_one, unit_of
+from wind_lab.measurements.selection import Selection
+from wind_lab.measurements.turbines import Turbine, listed_row, numbered_row, unordered_error
+
+_PLAUSIBLE_RATIOS = (0.005, 3.0)
+_MOST_UNNAMED_POSITIONS = 200
+_UNEVEN = 0.1  # of the spacing
+_DISTANCE = re.compile(r"([-+]?\d+(?:[.,]\d+)?)\s*(d|m|km)?", re.IGNORECASE)
+
+
+class Profile(NamedTuple):
+    """`ratios` are powers over the first one, and NaN where a position is missing."""
+
+    turbines: list[str]
+    ratios: Floats
+    wind_speed: float | None
+    columns: tuple[Column, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def is_profile(source: Source, selection: Selection) -> bool:
+    """Whether the table has no times, and one line for each turbine."""
+    said = meanings(source)
+    speeds = [each for each in said if each.role == "speed" and each.label and not each.foreign]
+    if len(said) < 2 or len({each.label for each in speeds}) > 1 or time_columns(source, selection):
+        return False
+    table = source.read(checks.MAX_TURBINES + 1)
+    if not 0 < len(table) <= checks.MAX_TURBINES:
+        return False
+    position = _named_position(source, selection)
+    if position is not None:
+        return bool(table.cells(position).dropna().is_unique)
+    first = _filled(table)[0]
+    if said[first].role is not None:
+        return False
+    if "power" in selection.columns or any(
+        each.role == "power" and not each.label for each in said
+    ):
+        return True
+    if len(table) > _MOST_UNNAMED_POSITIONS or not source.numeric([first]):
+        return False
+    steps = np.diff(np.sort(table.numbers(first)[np.isfinite(table.numbers(first))]))
+    return bool((steps == 1).all() or (steps[0] > 0 and np.allclose(steps, steps[0])))
+
+
+def read_profile(source: Source, selection: Selection) -> Profile:
+    if selection.sector or selection.speed_range or selection.has_dates or selection.status:
+        raise ValueError(
+            "A profile has no records to select. Drop the sector, speed range, dates and status."
+        )
+    table = source.read(checks.MAX_TURBINES + 1)
+    checks.integer("positions", len(table), 0, checks.MAX_TURBINES)
+    filled = _filled(table)
+    if len(filled) < 2:
+        raise ValueError("A profile needs two columns: position, and mean power or speed.")
+    position = _named_position(source, selection)
+    position = filled[0] if position is None else position
+    role, column, warnings = _measured(source, selection, [at for at in filled if at != position])
+    by_name: dict[str, float] = {}
+    for cell, value in _pairs(table, position, column):
+        if (
+            not np.isnan(known := by_name.get(cell, np.nan))
+            and np.isfinite(value)
+            and known != value
+        ):
+            raise ValueError(f"The position {cell} has two different values. Keep one.")
+        by_name[cell] = value if np.isfinite(value) else known
+    order, assumptions = _order(table, position, by_name, selection, warnings)
+    profile = np.array([by_name.get(name, np.nan) for name in order])
+    ratios = _checked_ratios(order, profile, role)
+
+    wind_speed, unit = None, unit_of(source, column, role, selection)
+    if role == "speed":
+        assumptions.append("The profile is of speed, and power is taken to be its cube.")
+        if unit is not None or 2.0 < profile[0] < 50.0:  # and not a ratio or a percentage
+            wind_speed = float(profile[0]) * (1.0 if unit is None else unit.factor)
+    columns = (
+        described(source, position, "turbine", None, selection),
+        described(source, column, role, None, selection)
+        if role == "power" or wind_speed
+        else Column(role, table.names[column]),
+    )
+    names = [" ".join(re.findall(r"[\w.]+", name.casefold())) for name in order]
+    return Profile(names, ratios, wind_speed, columns, tuple(assumptions), tuple(warnings))
+
+
+def _pairs(table: Table, position: int, column: int) -> list[tuple[str, float]]:
+    named = table.cells(position).notna().to_numpy()
+    names = (Turbine.called(cell).name for cell in table.cells(position)[named])
+    return list(zip(names, table.numbers(column)[named], strict=True))
+
+
+def _filled(table: Table) -> list[int]:
+    return [at for at in range(len(table.names)) if table.cells(at).notna().any()]
+
+
+def _named_position(source: Source, selection: Selection) -> int | None:
+    found = turbine_column(source, selection, vaguely=False)
+    if found is None:
+        found = turbine_column(source, selection, vaguely=True)
+    distances = [at for at in range(len(source.header.names)) if _says_distance(source.sample, at)]
+    return distances[0] if found is None and distances else found
+
+
+def _says_distance(table: Table, column: int) -> bool:
+    said, unit = set(words(table.names[column])), parse_unit(table.units[column])
+    known = vocabulary.DISTANCES | vocabulary.VAGUE_TURBINE_WORDS | {"in", "rotor", "diameters"}
+    if not said or not said <= known:
+        return False
+    return bool(said - vocabulary.VAGUE_TURBINE_WORDS) or (
+        unit is not None and unit.quantity == "length"
+    )
+
+
+def _measured(source: Source, selection: Selection, free: list[int]) -> tuple[str, int, list[str]]:
+    """The role of the column to fit, the column, and a warning if its name does not say."""
+    names, said = source.header.names, meanings(source)
+    for role in ("power", "speed"):
+        if role in selection.columns:
+            return role, named_column(source, role, selection.columns[role]), []
+    # A profile is often a ratio, such as Pmean/P1 or U/U0, whose numerator says what it holds.
+    tops = {
+        at: set(words(names[at].partition("/")[0])) - {"ratio", "relative", "rel"} for at in free
+    }
+    free = [at for at in source.numeric(free) if vocabulary.FOREIGN.isdisjoint(tops[at])]
+    for role in ("power", "speed"):
+        known = vocabulary.ROLE_WORDS[role] | vocabulary.SYMBOLS[role]
+        unit_fits = [
+            at
+            for at in free
+            if (unit := parse_unit(source.header.units[at])) and unit.quantity == role
+        ]
+        found = [at for at in free if tops[at] & known or at in unit_fits]
+        if found:
+            return (
+                role,
+                only_one(source, role, [at for at in found if not said[at].label] or found),
+                [],
+            )
+    remedy = f"Name it with {option('columns', 'power')} or {option('columns', 'speed')}."
+    if not free:
+        raise ValueError(f"No column among {listed(names)} is a mean power or speed. {remedy}")
+    return "power", free[0], [f"{names[free[0]]!r} is taken for power, but may be speed. {remedy}"]
+
+
+def _order(
+    table: Table,
+    position: int,
+    by_name: dict[str, float],
+    selection: Selection,
+    warnings: list[str],
+) -> tuple[list[str], list[str]]:
+    """The positions upwind first, with any that are skipped, and what was assumed of them."""
+    found = [Turbine.called(name) for name, value in by_name.items() if np.isfinite(value)]
+    if selection.turbines is not None:
+        return [each.name for each in listed_row(found, selection.turbines)], []
+    spelt = {name: match for name in by_name if (match := _DISTANCE.fullmatch(name))}
+    if len(spelt) < 2:
+        row = numbered_row([Turbine.called(name) for name in by_name]) or numbered_row(found)
+        if row is None and all(any(map(str.isdigit, each.label)) for each in found) and found:
+            raise unordered_error(found)
+        if row is None:
+            warnings.append(
+                "The turbines have no numbers, so they are taken in the order of their lines. "
+                f"Confirm it with {option('turbines')}, upwind first."
+            )
+        return [each.name for each in row or found], []
+    at = {float(match[1].replace(",", ".")): name for name, match in spelt.items()}
+    places = np.array(sorted(at))
+    smallest = min((right - left for left, right in pairwise(places)), default=1.0)
+    is_distance = _says_distance(table, position) or any(match[2] for match in spelt.values())
+    counts = not is_distance and (places % 1 == 0).all() and smallest <= 2
+    step = 1.0 if counts else smallest
+    spans = np.diff(places) / step
+    if np.abs(spans - spans.round()).max(initial=0.0) > _UNEVEN:
+        raise ValueError(
+            f"The positions {listed(at[place] for place in places)} are not evenly spaced, as a "
+            f"cascade's turbines are. To fit them anyway, list them with {option('turbines')}."
+        )
+    ranks = np.append(0, np.cumsum(spans.round())).astype(int)
+    count = checks.integer("positions", int(ranks[-1]) + 1, 1, checks.MAX_TURBINES)
+    order = [f"{places[0] + rank * step:g}" for rank in range(count)]
+    for rank, place in zip(ranks, places, strict=True):
+        order[rank] = at[place]
+    if smallest > 1 and not is_distance and "position" not in plain(table.names[position]):
+        taken = "the turbines between them to be missing" if counts else "them to be neighbours"
+        warnings.append(
+            f"The turbines' numbers go up by {smallest:g}, and the fit takes {taken}. "
+            f"List the row with {option('turbines')} to confirm its neighbours."
+        )
+    return order, [] if step == 1 else [f"Positions {step:g} apart are neighbouring turbines."]
+
+
+def _checked_ratios(order: list[str], profile: Floats, role: str) -> Floats:
+    if np.isfinite(profile).sum() < 2 or not profile[0] > 0.0:
+        raise ValueError(
+            f"A profile needs positive {role} at the first position and one more, got {profile}."
+        )
+    ratios: Floats = (profile / profile[0]) ** (3 if role == "speed" else 1)
+    odd = (ratios < _PLAUSIBLE_RATIOS[0]) | (ratios > _PLAUSIBLE_RATIOS[1])
+    if odd.any():
+        raise ValueError(
+            f"Position {order[odd.argmax()]} has {role} {profile[odd][0]:g}, against "
+            f"{profile[0]:g} at the first. Check for a thousands separator that reads as a "
+            f"decimal mark, and that the column holds {role} ({option('columns', role)})."
+        )
+    return ratios

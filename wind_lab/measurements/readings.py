@@ -1,0 +1,226 @@
+"""Arrange what the sources hold as readings by record and turbine."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wind_gym.support import checks
+from wind_gym.support.arrays import Ints
+from wind_gym.support.tables.wording import listed, option
+from wind_lab.measurements.lines import LineReader, Lines, Values
+from wind_lab.measurements.names import is_mast
+from wind_lab.measurements.pairing import Numbers, compacted, numbered, repeats
+from wind_lab.measurements.plan import Plan
+from wind_lab.measurements.selection import Selection, status_key
+from wind_lab.measurements.turbines import Turbine, listed_row, numbered_row, unordered_error
+
+_MAX_CELLS = 200_000_000
+_BLOCK = 2**16
+
+
+class Readings(NamedTuple):
+    """`values` has an array of shape (records, turbines) for each role that was read.
+
+    `by_time` puts the records in order of time, and is None if they are in it or it is not known.
+    """
+
+    turbines: list[Turbine]
+    values: dict[str, Values]
+    by_time: Ints | None
+    duplicates: int
+    repeated_by_clock: int
+    undated: int
+    outside_dates: int
+    warnings: list[str]
+
+
+def read_readings(plans: Sequence[Plan], selection: Selection) -> Readings:
+    reader = _read_lines(plans, selection)
+    groups = reader.take()
+    row, warnings = _row(reader, groups, plans, selection)
+    places = np.full(len(reader.turbines), -1, np.int16)
+    places[[reader.turbines[turbine] for turbine in row]] = range(len(row))
+    groups = [_of_row(lines, places) for lines in groups]
+
+    records, by_time, duplicates, second_passes = _paired(groups, reader.stamps.sortable)
+    count = max((int(record.max(initial=-1)) + 1 for record in records), default=0)
+    checks.integer("records × turbines", count * len(row), 0, _MAX_CELLS)
+    values = {}
+    for role in selection.roles_to_read:
+        having = [pair for pair in zip(groups, records, strict=True) if role in pair[0].values]
+        if having:
+            values[role], disputed = _grid(role, having, row, count)
+            duplicates += disputed
+    return Readings(
+        row,
+        values,
+        by_time,
+        duplicates,
+        second_passes,
+        reader.undated,
+        reader.outside_dates,
+        warnings,
+    )
+
+
+def _read_lines(plans: Sequence[Plan], selection: Selection) -> LineReader:
+    def read(order: str) -> LineReader:
+        reader = LineReader(selection, day_first=order == "dmy")
+        for plan in plans:
+            reader.add(plan)
+        return reader
+
+    reader = read(selection.date_order or "dmy")
+    shown, ambiguous = reader.stamps.orders_shown, reader.stamps.ambiguous
+    if selection.date_order is None and ambiguous is not None:
+        if shown == {"mdy"}:
+            del reader
+            reader = read("mdy")
+        # To pair readings, the wrong order is as good as the right one, if all lines share it.
+        elif len(shown) > 1 or (selection.has_dates and not shown):
+            remedy = (
+                "Its dates are written both ways. Write them all alike"
+                if shown
+                else f"Give {option('date_order')} as dmy or mdy"
+            )
+            raise ValueError(f"{ambiguous!r} may have the day or the month first. {remedy}.")
+    if selection.date_order is not None and shown - {selection.date_order}:
+        raise ValueError(
+            f"Some dates are impossible in the order {selection.date_order}. "
+            f"Change or drop {option('date_order')}."
+        )
+    wanted = selection.status
+    if wanted and reader.statuses and not wanted & {"", *map(status_key, reader.statuses)}:
+        raise ValueError(
+            f"No line has the status {listed(sorted(wanted))}. Choose {option('status')} from "
+            f"{listed(each for each, _ in reader.statuses.most_common())}."
+        )
+    return reader
+
+
+def _row(
+    reader: LineReader, groups: list[Lines], plans: Sequence[Plan], selection: Selection
+) -> tuple[list[Turbine], list[str]]:
+    found = list(reader.turbines)
+    if selection.turbines is not None:
+        return listed_row(found, selection.turbines), []
+    warnings = []
+    wide = all(plan.layout == "wide" for plan in plans)
+    if not wide:
+        if masts := [each for each in found if is_mast(each.name)]:
+            warnings.append(f"Left out as masts: {listed(each.name for each in masts)}.")
+        # A label seen once is a footer, such as a total.
+        found = [each for each in found if each not in masts and reader.lines_of[each] != 1]
+    if len(found) < 2:
+        raise ValueError(
+            f"It holds {f'one turbine, {found[0].name!r}' if found else 'no turbine'}, and a wake "
+            "needs two or more. Give the other turbines' files with it."
+        )
+    row = numbered_row(found)
+    if row is None:
+        if not wide or any(word.isdigit() for each in found for word in each.label):
+            raise unordered_error(found)
+        row = found
+        warnings.append(
+            "The turbines have no numbers, so they are taken in the order of their columns. "
+            f"Confirm it with {option('turbines')}, upwind first."
+        )
+    while wide and len(row) > 2 and not _has_speeds(row[-1], groups):
+        warnings.append(f"{row.pop().name!r} is empty, so the row ends before it.")
+    return row, warnings
+
+
+def _has_speeds(turbine: Turbine, groups: list[Lines]) -> bool:
+    return any(
+        np.isfinite(lines.values["speed"][:, lines.turbines.index(turbine)]).any()
+        for lines in groups
+        if turbine in lines.turbines and "speed" in lines.values
+    )
+
+
+def _of_row(lines: Lines, places: np.ndarray[tuple[int], np.dtype[np.int16]]) -> Lines:
+    """Only the row's lines, with each turbine numbered by its place."""
+    if lines.turbine is None:
+        return lines
+    place = places[lines.turbine]
+    kept = place >= 0
+    return Lines(
+        compacted(lines.key, kept),
+        compacted(lines.at_night, kept),
+        compacted(place, kept),
+        (),
+        {role: compacted(values, kept) for role, values in lines.values.items()},
+    )
+
+
+def _paired(groups: list[Lines], sortable: bool) -> tuple[list[Numbers], Ints | None, int, int]:
+    """Each line's record or −1, the order of time, and counts of duplicates and second passes."""
+    if not groups:
+        return [], None, 0, 0
+    keys = groups[0].key if len(groups) == 1 else np.concatenate([each.key for each in groups])
+    starts = np.cumsum([0, *(len(lines.key) for lines in groups)])
+    record = numbered(keys)
+    found = [
+        repeats(lines, record[start:end])
+        for lines, start, end in zip(groups, starts, starts[1:], strict=False)
+    ]
+    dropped, second = (
+        np.concatenate([lines + start for lines, start in zip(kind, starts, strict=False)])
+        for kind in zip(*found, strict=True)
+    )
+    second_passes = len(np.unique(keys[second]))
+    if len(dropped) or len(second):
+        keys[second] += 1  # the smallest step makes them records of their own
+        kept = np.ones(len(keys), bool)
+        kept[dropped] = False
+        keys = compacted(keys, kept)
+        record[kept], record[dropped] = numbered(keys), -1
+    by_time = None
+    if sortable and (keys[1:] < keys[:-1]).any():
+        times = np.empty(int(record.max()) + 1, np.int64)
+        times[record[record >= 0] if len(dropped) else record] = keys
+        by_time = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else None
+    return np.split(record, starts[1:-1]), by_time, len(dropped), second_passes
+
+
+def _grid(
+    role: str, having: list[tuple[Lines, Numbers]], row: list[Turbine], count: int
+) -> tuple[Values, int]:
+    """One role's readings, taken out of the lines, and how many of them two sources dispute."""
+    lines, record = having[0]
+    kept = record >= 0
+    if len(having) == 1 and set(row) <= set(lines.turbines) and _counts_up(record[kept], count):
+        table = compacted(lines.values.pop(role), kept)
+        order = [lines.turbines.index(turbine) for turbine in row]
+        if order != list(range(table.shape[1])):
+            for start in range(0, count, _BLOCK):
+                table[start : start + _BLOCK, : len(row)] = table[start : start + _BLOCK, order]
+        return table[:, : len(row)], 0
+    grid = np.full((count, len(row)), np.nan, lines.values[role].dtype)
+    disputed = np.zeros(grid.shape, bool)
+    for lines, record in having:
+        table = lines.values.pop(role)
+        side_by_side = [
+            (at, row.index(each)) for at, each in enumerate(lines.turbines) if each in row
+        ]
+        for start in range(0, len(record), _BLOCK):
+            at = start + np.flatnonzero(record[start : start + _BLOCK] >= 0)
+            targets = side_by_side if lines.turbine is None else [(0, lines.turbine[at])]
+            for column, place in targets:
+                cells = record[at], place
+                old, new = grid[cells], table[at, column]
+                grid[cells] = np.where(np.isnan(new), old, new)
+                if len(having) > 1:
+                    disputed[cells] |= ~np.isnan(old + new) & ~np.isclose(old, new)
+    grid[disputed] = np.nan
+    if disputed.sum() > np.isfinite(grid).sum():
+        raise ValueError(
+            f"The files give different values of one turbine's {role} at the same times. "
+            "Give only one of the files that disagree."
+        )
+    return grid, int(disputed.sum())
+
+
+def _counts_up(record: Numbers, count: int) -> bool:
+    return len(record) == count and bool((record[1:] > record[:-1]).all())

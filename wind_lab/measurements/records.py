@@ -1,0 +1,152 @@
+"""From readings to the records that a fit may use, with a count of all that is dropped."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from wind_gym.support.arrays import Bools, Floats
+from wind_gym.support.tables.wording import listed, option
+from wind_lab.measurements import doubts, faults
+from wind_lab.measurements.lines import Values
+from wind_lab.measurements.pairing import compacted
+from wind_lab.measurements.plan import Column
+from wind_lab.measurements.readings import Readings
+from wind_lab.measurements.screening import (
+    Fault,
+    Verdicts,
+    mark,
+    screen_row,
+    screen_speeds,
+    screen_turbines,
+)
+from wind_lab.measurements.selection import Selection
+
+_MIN_RECORDS = 10
+_EDGE = 1e-4  # degrees; directions are kept in single precision
+_FAULTS_IN_WORDS = {
+    Fault.SENTINELS: "a logger's code for no data, such as 99.9 or 32767",
+    Fault.IMPLAUSIBLE: "a speed that the turbine's power or its neighbours' speeds rule out",
+    Fault.FROZEN: "a frozen anemometer",
+    Fault.CURTAILED: "curtailment, or power far below the turbine's curve for another reason",
+}
+
+
+class Records(NamedTuple):
+    """Arrays of shape (records, turbines), with NaN for a reading that was dropped."""
+
+    turbines: list[str]
+    speed: Floats
+    induction: Floats | None
+    counts: dict[str, int]
+    columns: tuple[Column, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def usable_records(
+    readings: Readings, selection: Selection, factors: Collection[float], *, own_power: bool
+) -> Records:
+    """This uses up the readings. `factors` are those that converted the speeds to m/s."""
+    values, names = readings.values, [turbine.name for turbine in readings.turbines]
+    speed = np.asarray(values["speed"], np.float64)
+    induction = _checked_inductions(values)
+    verdicts = screen_speeds(speed, factors)
+    off_sector, off_range, warnings = _outside(values, verdicts, selection)
+    selected = ~(off_sector | off_range)
+    if len(speed):
+        screen_turbines(readings, verdicts, own_power=own_power)
+    for own, verdict in zip(speed.T, verdicts.T, strict=True):
+        own[(verdict > 0) | ~selected] = np.nan
+    if "power" in values:
+        warnings += doubts.about_power(names, speed, values.pop("power"))
+    screen_row(speed, verdicts, derated=induction is not None)
+
+    paired = np.zeros(len(speed), bool)
+    for at in range(len(names) - 1):
+        pair = np.isfinite(speed[:, at]) & np.isfinite(speed[:, at + 1])
+        if induction is not None:
+            pair &= np.isfinite(induction[:, at])
+            mark(verdicts[:, at], np.isnan(induction[:, at]), Fault.GAPS)
+        paired |= pair
+    used = paired & np.isfinite(speed[:, 0])
+    dropped = {
+        fault: [int(np.count_nonzero((own == fault.value) & selected)) for own in verdicts.T]
+        for fault in list(Fault)[1:]
+    }
+    counts = {
+        "records": len(speed),
+        "duplicates": readings.duplicates,
+        "repeated_by_clock_change": readings.repeated_by_clock,
+        **({"lines_outside_dates": readings.outside_dates} if selection.has_dates else {}),
+        "outside_sector": int(off_sector.sum()),
+        "outside_speed_range": int(off_range.sum()),
+        "gaps": sum(dropped.pop(Fault.GAPS)) + readings.undated,
+        "stopped": sum(dropped.pop(Fault.STOPPED)),
+        **{fault.name.lower(): sum(each) for fault, each in dropped.items() if any(each)},
+        "used": int(used.sum()),
+    }
+    if counts["used"] < _MIN_RECORDS:
+        raise _too_few(names, speed, counts)
+    for fault, cause in _FAULTS_IN_WORDS.items():
+        where = [
+            f"{count:,} at {name}"
+            for name, count in zip(names, dropped[fault], strict=True)
+            if count
+        ]
+        if where:
+            warnings.append(f"Readings dropped for {cause}: {', '.join(where)}.")
+    kept = None if induction is None else compacted(induction, used)
+    return Records(names, compacted(speed, used), kept, counts, warnings=tuple(warnings))
+
+
+def _outside(
+    values: dict[str, Values], verdicts: Verdicts, selection: Selection
+) -> tuple[Bools, Bools, list[str]]:
+    """The records outside the sector, those outside the speed range, and any warning."""
+    free_stream = values["speed"][:, 0]
+    off_sector = off_range = np.zeros(len(free_stream), bool)
+    warnings = []
+    if selection.sector is not None:
+        start, end = selection.sector
+        span = 360.0 if abs(end - start) >= 360.0 else (end - start) % 360.0
+        direction = values.pop("direction")[:, 0].copy()
+        mark(verdicts[:, 0], ~(np.abs(direction) <= 720.0), Fault.GAPS)
+        mark(verdicts[:, 0], faults.sentinels(direction, usual_top=360.0), Fault.SENTINELS)
+        direction[verdicts[:, 0] > 0] = np.nan
+        if "direction" not in selection.columns:
+            warnings = doubts.about_directions(direction, has_north=-start % 360.0 <= span)
+        off_sector = (direction - (start - _EDGE)) % 360.0 > span + 2 * _EDGE
+    if selection.speed_range is not None:
+        slowest, fastest = selection.speed_range
+        off_range = ~off_sector & ((free_stream < slowest) | (free_stream > fastest))
+    return off_sector, off_range, warnings
+
+
+def _too_few(names: list[str], speed: Floats, counts: dict[str, int]) -> ValueError:
+    tally = ", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items())
+    empty = [name for name, own in zip(names, speed.T, strict=True) if np.isnan(own).all()]
+    remedy = "Check that turbines share their time stamps, or widen the selection."
+    if 0 < len(empty) < len(names):
+        remedy = f"No speed of {listed(empty)} is usable. Choose a row with {option('turbines')}."
+    return ValueError(
+        f"Fewer than {_MIN_RECORDS} records have speeds at neighbouring turbines ({tally}). "
+        f"{remedy}"
+    )
+
+
+def _checked_inductions(values: dict[str, Values]) -> Floats | None:
+    if "induction" not in values or np.isnan(values["induction"]).all():
+        values.pop("induction", None)
+        return None
+    logged = np.asarray(values["induction"], np.float64)
+    outside = (logged < -1e-6) | (logged > MAX_INDUCTION + 1e-6)
+    odd = logged[outside]
+    odd = odd[~faults.sentinels(odd)]
+    if len(odd) > 0.05 * np.isfinite(logged).sum():
+        raise ValueError(
+            f"The induction column holds values such as {odd[0]:g}. "
+            "Give the axial induction ψ, from 0 to 0.5."
+        )
+    logged[outside] = np.nan
+    return logged

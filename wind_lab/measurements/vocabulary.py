@@ -1,0 +1,102 @@
+"""The words in columns' names, in lower case and without accents."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+ROLE_WORDS = {
+    "direction": _words("direction dir wd wdir richtung direccion direcao direzione 风向"),
+    "induction": _words("induction psi ψ"),
+    "power": _words("power pwr pow patv leistung puissance potencia potenza vermogen 功率"),
+    "speed": _words(
+        "speed spd ws wsp wspd wspeed velocity vel geschwindigkeit geschw vitesse velocidad "
+        "velocidade velocita snelheid hastighed 风速"
+    ),
+    "status": _words("status state zustand etat statut estado"),
+}
+# These name a role only where no word above does, and give way to a column that has one.
+SYMBOLS = {
+    "direction": _words("wa"),
+    "power": _words("p kw production prod produccion"),
+    "speed": _words("wind vent viento v u x"),
+}
+# Words that are a role's only when side by side.
+PHRASES = {
+    ("wd", "spd"): "speed",
+    ("wd", "dir"): "direction",
+    ("wind", "sp"): "speed",
+    ("wtur", "w"): "power",
+    ("induction", "factor"): "induction",
+    ("power", "ratio"): "power",
+    ("w", "speed"): "speed",
+    ("w", "spd"): "speed",
+    ("w", "dir"): "direction",
+}
+
+# These leave a reading what it is.
+NEUTRAL = _words(
+    "avg ave ava average averaged mean mittel mittelwert mittlere moy moyenne media medio med ø "
+    "wind wnd vent viento vento nacelle nac gondel gondola hub height amb ambient hor horizontal "
+    "abs absolute absolue true active act actual activa wirk real measured value val output "
+    "generated grd grid prod production lv axial wtc ac wmet wnac wtur scada the of at du de del "
+    "in operating operational betriebs type code 有功 平均"
+)
+MASTS = _words(
+    "mast met meteo metmast lidar sodar windcube tower mat torre messmast era merra reanalysis nwp"
+)
+# These make it something other than a turbine's mean reading.
+FOREIGN = MASTS | _words(
+    # statistics
+    "std stddev stdev stdv sd sdev sigma dev deviation standard var variance min minimum minimal "
+    "max maximum maximal maxima minima peak gust count counts samples sum range rms ti turbulence "
+    "abweichung standardabweichung ecart desviacion endvalue last error err diff difference delta "
+    "deficit loss lost ratio cubed squared sin cos shear veer vertical vert lateral lag flag "
+    "quality valid availability uncertainty bin "
+    # other machinery
+    "rotor rtr rot rotation rotational generator gen generatrice generador generateur gear gearbox "
+    "shaft drive train converter conv inverter motor fan pump tip blade pitch yaw rpm drehzahl "
+    "torque temp temperature temperatur tmp pressure humidity density voltage current frequency "
+    "aux auxiliary supply phase "
+    # other powers
+    "reactive react reactiva blind apparent aparente apparente schein factor cosphi energy "
+    "coefficient consumption capacity 无功 "
+    # wishes, models and the whole farm
+    "set setpoint sp ref reference demand target limit command cmd soll consigne consigna rated "
+    "nominal nenn potential possible psble available avail theoretical theor expected curve est "
+    "estimated estimate predicted pred forecast model modelled modeled truth adjusted corrected "
+    "long term free freestream inflow total tot farm plant curtailment curtailed "
+    # angles from the nacelle
+    "relative rel relativa vane misalignment offset"
+)
+
+TURBINE_WORDS = _words(
+    "turbine turbines turb wt wtg wea wec wka asset station anlage anlagen eolienne aerogenerador "
+    "aero turbina machine device 风机"
+)
+# A turbine's, unless another column is or the file has a column for each turbine.
+VAGUE_TURBINE_WORDS = _words("unit row pos position name title")
+IDENTIFIERS = _words("name id no nr num number nummer code nom nombre label wind 编号")
+TIME_WORDS = _words(
+    "time date datetime stamp timestamp tmstamp ts zeit zeitstempel zeitpunkt uhrzeit datum heure "
+    "horodatage fecha hora 时间"
+)
+TIME_QUALIFIERS = _words("utc gmt cet local pc start end format and y et und of unix epoch iso")
+DATE_PARTS = _words("year month day hour minute second jahr monat tag stunde")
+# Columns that number the records. They stand in for time where a file has none.
+COUNTERS = ("episode", "record", "sample", "run", "row", "t")
+INDEXES = ("index", "id", "unnamed 0", "")
+HEADINGS = _words("yaw ya ndir nacelle nacel gondel heading")
+DISTANCES = _words("distance dist x spacing abstand distancia d downstream")
+
+KNOWN = frozenset().union(
+    *ROLE_WORDS.values(),
+    NEUTRAL,
+    FOREIGN,
+    TURBINE_WORDS,
+    VAGUE_TURBINE_WORDS,
+    IDENTIFIERS,
+    TIME_WORDS,
+    TIME_QUALIFIERS,
+    ("point",),
+)

@@ -1,0 +1,199 @@
+"""Choose the columns of a table that has a column for each turbine."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from wind_gym.support.tables import Source
+from wind_gym.support.tables.wording import listed, option
+from wind_lab.measurements import vocabulary
+from wind_lab.measurements.names import (
+    Meaning,
+    Words,
+    is_foreign,
+    is_mast,
+    label_of,
+    names_time,
+    names_turbine,
+    plain,
+    without,
+    words,
+)
+from wind_lab.measurements.plan import Plan, columns_called, meanings
+from wind_lab.measurements.selection import Selection
+from wind_lab.measurements.turbines import Turbine, core
+
+_ROLES = ("speed", "induction", "power", "direction", "status")
+
+
+class WideColumns(NamedTuple):
+    """Columns by role and label. One that serves the whole row has the label ().
+
+    The `bare` ones have names that say no role, such as T1.
+    """
+
+    by_role: dict[str, dict[Words, list[int]]]
+    bare: dict[int, Meaning]
+
+    def labelled(self, role: str) -> list[Words]:
+        return [label for label in self.by_role[role] if label]
+
+
+def wide_columns(source: Source, selection: Selection, time: tuple[int, ...]) -> WideColumns:
+    given = {role: name for role, name in selection.columns.items() if role in _ROLES}
+    whole = {at: role for role, name in given.items() for at in columns_called(source, name)}
+    found: dict[str, dict[int, Meaning]] = {role: {} for role in _ROLES}
+    bare = {}
+    for at, (name, said) in enumerate(zip(source.header.names, meanings(source), strict=True)):
+        is_index = " ".join(plain(name)) in (*vocabulary.COUNTERS, *vocabulary.INDEXES)
+        if at in whole:
+            found[whole[at]][at] = Meaning(whole[at], (), False)
+        elif at in time or is_index or names_time(name) or names_turbine(name):
+            continue
+        elif own := _as_the_user_says(name, given):
+            found[str(own.role)][at] = own
+        elif said.role is None and not is_mast(name):
+            bare[at] = said
+        elif said.role is not None and said.role not in given and not said.foreign:
+            found[said.role][at] = said
+    return WideColumns({role: _by_label(each) for role, each in found.items()}, bare)
+
+
+def wide_plan(
+    source: Source,
+    selection: Selection,
+    time: tuple[int, ...],
+    columns: WideColumns,
+    bare_role: str = "speed",
+) -> Plan:
+    """`bare_role` is what columns named only for their turbines hold."""
+    names = source.header.names
+    by_role = dict(columns.by_role)
+    by_role[bare_role] = _with_bare(source, selection, columns, bare_role)
+    leading = next((role for role in _ROLES if any(by_role[role])), "speed")
+    labels = [label for label in by_role[leading] if label]
+    turbines = [Turbine(label, names[by_role[leading][label][0]]) for label in labels]
+
+    readings: dict[str, tuple[int | None, ...]] = {}
+    passed_over = {}
+    for role, by_label in by_role.items():
+        matched = [_of_turbine(by_label, label, labels) for label in labels]
+        if role in selection.roles_to_read and any(matched):
+            readings[role] = tuple(_single(source, role, each, selection) for each in matched)
+        else:
+            passed_over[role] = tuple(names[at] for each in by_label.values() for at in each)
+    return Plan(source, "wide", time, None, tuple(turbines), readings, passed_over)
+
+
+def _as_the_user_says(name: str, given: dict[str, str]) -> Meaning | None:
+    """The user gives the words beside the turbine's name, or a whole name with * in its place."""
+    for role, text in given.items():
+        if "*" in text:
+            pattern = "(.+)".join(re.escape(piece) for piece in text.split("*"))
+            if found := re.fullmatch(pattern, name, re.IGNORECASE):
+                return Meaning(role, label_of(words(" ".join(found.groups()))), False)
+        elif (rest := without(words(name), words(text))) is not None:
+            label = label_of(rest)
+            if label and not is_foreign(label):
+                return Meaning(role, label, False)
+    return None
+
+
+def _by_label(found: dict[int, Meaning]) -> dict[Words, list[int]]:
+    """A vague name gives way to a clear one, and `T1 speed filtered` to `T1 speed`."""
+    if sum(bool(said.label) and not said.vague for said in found.values()) > 1:
+        found = {at: said for at, said in found.items() if not said.vague}
+    by_label: dict[Words, list[int]] = defaultdict(list)
+    for at, said in found.items():
+        by_label[said.label].append(at)
+    cores = {core(label) for label in by_label if any(word.isdigit() for word in label)}
+
+    def extends_another(label: Words) -> bool:
+        own = core(label)
+        shorter = (
+            own[:start] + own[end:]
+            for start in range(len(own))
+            for end in range(start + 1, len(own) + 1)
+            if len(own[start]) > 2 and not own[start].isdigit()
+        )
+        return any(each in cores for each in shorter)
+
+    return {label: columns for label, columns in by_label.items() if not extends_another(label)}
+
+
+def _with_bare(
+    source: Source, selection: Selection, columns: WideColumns, role: str
+) -> dict[Words, list[int]]:
+    """The role's own columns, with bare ones if it has too few or the user lists them."""
+    own = dict(columns.by_role[role])
+    names = source.header.names
+    if len(columns.labelled(role)) < 2 and role not in selection.columns:
+        numeric = source.numeric(columns.bare)
+        if selection.turbines is None and numeric:
+            _check_named_alike(source, columns, numeric, role)
+        stems = {_stem(columns.bare[at].label) for at in numeric}
+        for at, said in columns.bare.items():
+            # An empty column among its like is a turbine that logged nothing.
+            is_like = source.header.named and _stem(said.label) in stems
+            if (at in numeric or is_like) and not said.foreign:
+                own.setdefault(said.label, []).append(at)
+    for name in selection.turbines or ():
+        known = (Turbine(label, names[found[0]]) for label, found in own.items() if label)
+        if not any(turbine.is_called(name) for turbine in known):
+            own |= {plain(names[at]): [at] for at in columns_called(source, name)}
+    return own
+
+
+def _check_named_alike(source: Source, columns: WideColumns, numeric: list[int], role: str) -> None:
+    """A stray column, such as a temperature, may be among the turbines."""
+    said = [columns.bare[at] for at in numeric]
+    letters = all(len("".join(each.label)) == 1 for each in said)
+    alike = letters or len({_stem(each.label) for each in said}) == 1
+    stray = any(each.foreign for each in said) or columns.labelled(role)
+    if not source.header.named or not alike or stray:
+        raise UnclearColumnsError(
+            f"It is unclear which of the columns {listed(source.header.names)} hold speeds along "
+            f"the row. List them with {option('turbines')}, upwind first, or name the speed with "
+            f"{option('columns', 'speed')}."
+        )
+
+
+class UnclearColumnsError(ValueError):
+    """Nothing in the table is known to be a wind speed."""
+
+
+def _stem(label: Words) -> Words:
+    return tuple(word for word in label if not word.isdigit())
+
+
+def _of_turbine(by_label: dict[Words, list[int]], label: Words, labels: list[Words]) -> list[int]:
+    """A role's columns for one turbine, whose name each role may write in its own way."""
+    if label in by_label:
+        return by_label[label]
+
+    def fits(other: Words, turbine: Words) -> bool:
+        if all(word.isdigit() for word in core(turbine)):  # speed_3 and R3_power
+            other = tuple(word for word in other if len(word) > 1 or word.isdigit())
+        return without(core(turbine), core(other)) is not None
+
+    for other, columns in by_label.items():
+        if other and fits(other, label) and sum(fits(other, each) for each in labels) == 1:
+            return columns
+    return by_label.get((), [])
+
+
+def _single(source: Source, role: str, columns: list[int], selection: Selection) -> int | None:
+    names = source.header.names
+    if len(columns) > 1 and role != "status":
+        columns = source.numeric(columns) or columns[:1]
+    if len(columns) > 1 and role == "speed":
+        wanted = [at for name in selection.turbines or () for at in columns_called(source, name)]
+        columns = [at for at in columns if at in wanted] or columns
+    if len(columns) > 1:
+        example = re.sub(r"\d+", "*", names[columns[0]], count=1)
+        raise ValueError(
+            f"Several columns could hold one turbine's {role}: "
+            f"{listed(names[at] for at in columns)}. Name the kind with {option('columns', role)}, "
+            f"as in {example!r}, and rename any that share a name."
+        )
+    return columns[0] if columns else None
