@@ -56,8 +56,8 @@ def about_speeds(
         warnings.append(f"No speed of {listed(empty)} is usable, so the fit rests on the others.")
     steady, unrelated = [], []
     for at in range(1, len(names)):
-        pair = some[:, at - 1 : at + 1]
-        pair = pair[np.isfinite(pair).all(axis=1)]
+        beside = some[:, at - 1 : at + 1]
+        pair = beside[np.isfinite(beside[:, 0] + beside[:, 1])]
         if len(pair) < 20:
             continue
         swings = np.asarray(pair.std(axis=0) / pair.mean(axis=0))

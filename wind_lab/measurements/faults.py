@@ -121,17 +121,23 @@ def curtailed(speed: Values, power: Values) -> Bools:
         return found
     speeds, powers = curve
     some_speed, some_power = _sample(speed, power)
-    usual = np.interp(some_speed, speeds, powers, left=np.nan)
-    logs = np.log(some_power / usual)
-    # Curtailment cannot widen the side above the curve.
-    scatter = float(np.diff(np.nanquantile(logs, [0.75, 0.95]))[0])
-    share = math.exp(-6.0 * scatter)
+    rising = (some_power > powers[0]) & (some_power < 0.9 * powers[-1])
+    if not rising.any():
+        return found
+    # The scatter is measured in speed, on the side of the curve that curtailment cannot widen.
+    logs = np.log(some_speed[rising] / np.interp(some_power[rising], powers, speeds))
+    scatter = float(np.diff(np.quantile(logs, [0.05, 0.25]))[0])
+
+    def in_less_wind(speed: Values, scatters: float, at_most: float = 1.0) -> Values:
+        slower = speed * min(at_most, math.exp(-scatters * scatter))
+        # Below the slowest bin, the curve is taken to fall faster than a cube.
+        return np.interp(slower, [0.65 * speeds[0], *speeds], [0.0, *powers])
+
     for start in range(0, len(speed), _SAMPLE):
         block = slice(start, start + _SAMPLE)
-        usual = np.interp(speed[block], speeds, powers, left=0.0)
-        slower = np.interp(0.9 * speed[block], speeds, powers, left=0.0)
-        low = np.minimum(np.minimum(0.75 * slower, share * usual), usual - 0.05 * powers[-1])
-        found[block] = (power[block] < low) | _held_level(power[block], usual)
+        least = in_less_wind(speed[block], 6.0, 0.9)
+        low = power[block] < np.minimum(0.75 * least, least - 0.03 * powers[-1])
+        found[block] = low | _held_level(power[block], in_less_wind(speed[block], 3.0))
     return found
 
 

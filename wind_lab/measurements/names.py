@@ -76,7 +76,10 @@ def label_of(said: Words) -> Words:
 
 
 def is_foreign(label: Words) -> bool:
-    return not vocabulary.FOREIGN.isdisjoint(label)
+    said = vocabulary.FOREIGN.intersection(label)
+    if any(word.isdigit() for word in label):  # Hill Farm 3 is a turbine
+        said -= {"farm", "plant"}
+    return bool(said)
 
 
 def is_mast(name: str) -> bool:

@@ -12,7 +12,7 @@ from wind_lab.measurements import vocabulary
 from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
 from wind_lab.measurements.long import long_plan
 from wind_lab.measurements.names import is_mast, meaning, plain
-from wind_lab.measurements.plan import NoReadingsError, Plan, columns_called
+from wind_lab.measurements.plan import NoReadingsError, Plan, columns_called, meanings
 from wind_lab.measurements.selection import Selection
 from wind_lab.measurements.turbines import Turbine, declared_in, named_by_files
 from wind_lab.measurements.wide import UnclearColumnsError, WideColumns, wide_columns, wide_plan
@@ -23,10 +23,11 @@ _FEWEST_NOT_SENSORS = 3  # a nacelle carries two anemometers
 def plan_sources(sources: Sequence[Source], selection: Selection) -> tuple[list[Plan], list[str]]:
     """A plan for each source that has turbines' readings, and the names of the others."""
     plans, refusals = [], []
+    split = _turbines_are_split_by_column(sources)
     for source in sources:
         with errors_naming(source.name):
             try:
-                plans.append(_plan(source, selection, among_others=len(sources) > 1))
+                plans.append(_plan(source, selection, among_others=len(sources) > 1, split=split))
             except (NoReadingsError, UnclearColumnsError) as error:
                 refusals.append((source, error))
     if not any("speed" in plan.readings for plan in plans):
@@ -39,7 +40,7 @@ def plan_sources(sources: Sequence[Source], selection: Selection) -> tuple[list[
     return plans, [source.name for source in sources if id(source) not in used]
 
 
-def _plan(source: Source, selection: Selection, *, among_others: bool) -> Plan:
+def _plan(source: Source, selection: Selection, *, among_others: bool, split: bool) -> Plan:
     file_name = PurePath(source.name).stem
     try:
         time = time_columns(source, selection) or counter_column(source)
@@ -50,6 +51,8 @@ def _plan(source: Source, selection: Selection, *, among_others: bool) -> Plan:
         raise
     columns = wide_columns(source, selection, time)
     layout = selection.layout or _layout(source, selection, columns, turbine is not None)
+    if split and not selection.layout and turbine is None and columns.labelled("speed"):
+        layout = "wide"
     if layout == "wide":
         # Beside speed.csv, the T1 of power.csv is a power.
         said = meaning(file_name)
@@ -85,10 +88,10 @@ def _layout(source: Source, selection: Selection, columns: WideColumns, has_turb
     if wanted and all(columns_called(source, name) for name in wanted):
         return "wide"
     if len(speeds) < 2:
-        whole = has_own_speed or any(() in each for each in columns.by_role.values())
-        alike = sum(any(word.isdigit() for word in said.label) for said in columns.bare.values())
-        is_long = has_turbine or has_own_speed or speeds or (whole and alike < 2)
-        return "long" if is_long and (has_own_speed or speeds or alike < 2) else "wide"
+        numbered = sum(any(map(str.isdigit, said.label)) for said in columns.bare.values())
+        has_own_reading = any(() in each for each in columns.by_role.values())
+        is_long = has_own_speed or speeds or (numbered < 2 and (has_turbine or has_own_reading))
+        return "long" if is_long else "wide"
     others_too = any(len(columns.labelled(role)) > 1 for role in ("power", "induction"))
     one_power = () in columns.by_role["power"] and not others_too
     sensors = any({"sensor", "anemometer", "anemo"}.intersection(label) for label in speeds)
@@ -106,6 +109,17 @@ def _layout(source: Source, selection: Selection, columns: WideColumns, has_turb
             f"speed with {option('columns', 'speed')}."
         )
     return "wide"
+
+
+def _turbines_are_split_by_column(sources: Sequence[Source]) -> bool:
+    """Whether one file has `T1 speed` and another `T2 speed`, which alone would not show it."""
+    labels = {
+        frozenset(
+            each.label for each in meanings(source) if each.role == "speed" and not each.foreign
+        )
+        for source in sources
+    } - {frozenset()}
+    return len(labels) > 1 and all(() not in each for each in labels)
 
 
 def _mentions_speed(source: Source, selection: Selection) -> bool:
@@ -137,8 +151,11 @@ def _with_turbines_of_files(plans: list[Plan]) -> list[Plan]:
     declared = [_declared_turbine(plan.source) for plan in singles]
     turbines = named_by_files([plan.source.name for plan in singles])
     # A title such as `Turbine: V80` gives a model, and is the same in every file.
-    if None not in declared and (len(set(declared)) > 1 or len(set(turbines)) == 1):
-        turbines = [Turbine.called(name) for name in declared]
+    if len(set(declared) - {None}) > 1 or len(set(turbines)) == 1:
+        turbines = [
+            turbine if name is None else Turbine.called(name)
+            for turbine, name in zip(turbines, declared, strict=True)
+        ]
     named = {id(plan): turbine for plan, turbine in zip(singles, turbines, strict=True)}
     with_speed = {named[id(plan)] for plan in singles if "speed" in plan.readings}
     if len(with_speed) == 1 and all(

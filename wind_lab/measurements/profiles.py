@@ -121,7 +121,9 @@ def _named_position(source: Source, selection: Selection) -> int | None:
 
 def _says_distance(table: Table, column: int) -> bool:
     said, unit = set(words(table.names[column])), parse_unit(table.units[column])
-    known = vocabulary.DISTANCES | vocabulary.VAGUE_TURBINE_WORDS | {"in", "rotor", "diameters"}
+    known = (
+        vocabulary.DISTANCES | vocabulary.VAGUE_TURBINE_WORDS | {"in", "m", "rotor", "diameters"}
+    )
     if not said or not said <= known:
         return False
     return bool(said - vocabulary.VAGUE_TURBINE_WORDS) or (

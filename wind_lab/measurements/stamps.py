@@ -131,10 +131,12 @@ def _joined(columns: list[Cells]) -> Cells:
         for cells in columns
     ]
     joined = texts[0].str.replace(r"[ T]00:00:00$", "", regex=True)
-    numbers = texts[0].str.fullmatch(r"\d{4}").any() and len(columns) > 2
+    # Year, month, day, hour and minute, or the last few of them, make an ISO stamp.
+    from_year = len(columns) > 2 and texts[0].str.fullmatch(r"\d{4}").any()
+    separators = "-- ::" if from_year else " ::"
     for at, part in enumerate(texts[1:]):
-        # Year, month, day, hour and minute make an ISO stamp.
-        joined = joined + ("-- ::"[at : at + 1] if numbers else " ") + part.str.zfill(2)
+        is_number = part.head(100).str.fullmatch(r"\d+").any()
+        joined = joined + (separators[at : at + 1] if is_number else " ") + part.str.zfill(2)
     return joined.where(pd.concat(columns, axis=1).notna().all(axis=1))
 
 

@@ -31,7 +31,7 @@ SUFFIXES = (
     *(".parquet", ".pq", ".feather", ".ftr", ".arrow", ".zip", ".gz", ".bz2", ".xz"),
 )
 _MAX_DEPTH = 3
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError)
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     b"BZh": bz2.BZ2File,
@@ -170,6 +170,8 @@ def _damage_explained() -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
+        if isinstance(error, OSError) and error.errno is not None:  # the disk's, not the data's
+            raise
         raise ValueError(f"It is damaged or cut short ({error}). Save it again.") from None
 
 

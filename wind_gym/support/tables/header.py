@@ -36,9 +36,10 @@ def find_header(lines: list[str], dialect: Dialect, recognises: Recognises) -> t
     cells = {index: line for index, line in cells.items() if any(line)}
     units = [index for index, line in cells.items() if are_units(line)]
 
-    def merit(index: int) -> tuple[int, int, int]:
-        names = set(cells[index]) - {""}
-        return sum(map(recognises, names)), min(len(names), dialect.filled), index
+    def merit(index: int) -> tuple[int, ...]:
+        names = list(filter(None, cells[index]))
+        sizes = (min(len(each), dialect.filled) for each in (names, set(names)))
+        return sum(map(recognises, set(names))), *sizes, index
 
     main = max(
         (index for index in cells if index not in units and _names_enough(cells[index], dialect)),
@@ -52,7 +53,7 @@ def find_header(lines: list[str], dialect: Dialect, recognises: Recognises) -> t
 
     width = max(dialect.width, len(cells[main]))
     others = {index: line for index, line in cells.items() if index not in units}
-    levels = _levels(others, main, width)
+    levels = _levels(others, main, width, recognises)
     merged = _merged([cells[index] for index in levels], width)
     last = levels[-1]
     if len(levels) > 1 and _names_an_index(below := cells.get(last + 1, [])):
@@ -94,22 +95,30 @@ def _names_enough(cells: list[str], dialect: Dialect) -> bool:
     )
 
 
-def _levels(cells: dict[int, list[str]], main: int, width: int) -> list[int]:
-    """The main line of names, with those beside it that are needed to tell columns apart."""
+def _levels(
+    cells: dict[int, list[str]], main: int, width: int, recognises: Recognises
+) -> list[int]:
+    """The main line of names, with those beside it that say what its columns hold."""
 
     def distinct(levels: list[int]) -> int:
         return len(set(_merged([cells[index] for index in levels], width)))
 
+    def spans_all(index: int) -> bool:
+        """One name over every column. Under them, such a line is more often their type."""
+        filled = [cell for cell in cells[index][1:] if cell]
+        if len(filled) < max(2, width - 1) or len(set(filled)) > 1:
+            return False
+        return index < main or recognises(filled[0]) or _names_an_index(cells.get(index + 1, []))
+
     levels = [main]
-    for step in (-1, 1):
-        index = main + step
-        while index in cells and len(cells[index]) > width / 2:
-            filled = [cell for cell in cells[index][1:] if cell]
+    above = [index for index in reversed(cells) if index < main]
+    for side in (above, [index for index in cells if index > main]):
+        for index in side:
             wider = sorted([*levels, index])
-            spans = step < 0 and len(filled) >= width - 1 > 1 == len(set(filled))
-            if not spans and (not filled or distinct(wider) <= distinct(levels)):
+            is_full = len(cells[index]) > width / 2 and any(cells[index][1:])
+            if not is_full or not (spans_all(index) or distinct(wider) > distinct(levels)):
                 break
-            levels, index = wider, index + step
+            levels = wider
     return levels
 
 

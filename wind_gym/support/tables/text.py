@@ -18,6 +18,7 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 MAX_MEGABYTES = 2_000
 _SNIFFED_LINES = 400
+_MOST_WRAPS = 100
 _DATE_THEN_CLOCK = re.compile(r"(\S*\d[-/.]\w+[-/.]\d+) (\d\d?:\d\d[^\s\"]*(?: [AaPp][Mm]\b)?)")
 # A number with a decimal mark, and not a part of a date or of a list of whole numbers.
 _FRACTION = re.compile(
@@ -77,6 +78,7 @@ class TextSource(Source):
         blocks = self._blocks()
         first = next(blocks, "")
         *lines, rest = f"{first}\n".split("\n", _SNIFFED_LINES)
+        _join_wrapped_cells(lines)
         if sum(map(_has_fraction, lines)) < len(lines) / 2:
             for block in chain([rest], blocks):
                 if _FRACTION.search(block):
@@ -119,6 +121,16 @@ class TextSource(Source):
                 "fields. Check it for a stray delimiter or an unquoted decimal comma."
             )
         return frame.iloc[1:, :-1].dropna(how="all")
+
+
+def _join_wrapped_cells(lines: list[str]) -> None:
+    """Spreadsheets break long names over lines. Blank lines keep the count of lines as it was."""
+    for start, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(^|[,;|\t])"[^"]*$', line) and not is_comment(line):
+            for end in range(start + 2, min(start + _MOST_WRAPS, len(lines)) + 1):
+                if (joined := " ".join(lines[start:end])).count('"') % 2 == 0:
+                    lines[start:end] = [*[""] * (end - start - 1), joined]
+                    break
 
 
 def _has_fraction(line: str) -> bool:
