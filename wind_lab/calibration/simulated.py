@@ -14,8 +14,8 @@ from wind_gym.kinds import kind_of
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Observations
 from wind_lab.calibration.calibrate import from_records
-from wind_lab.calibration.records import Records
 from wind_lab.calibration.result import Calibration
+from wind_lab.measurements.records import Records
 
 _EPISODES, _WAKE_EPISODES, _MAX_STEPS = 20_000, 4_000, 2_000_000
 
