@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from agents.task import Settings
-from wind_gym import Cascade, Farm, WakeFarm
+from wind_gym import Cascade, Farm, WakeFarm, WindFarm
 from wind_gym.farms.kind import for_kind
 
 
@@ -31,9 +31,15 @@ _WAKE_SETTINGS: dict[str, Settings] = {
     "stock-ppo": {"steps": 10_240},
 }
 
+# A yaw pays off several turbines later, which the observation hardly foretells: returns tell more.
+_WIND_FARM_SETTINGS: dict[str, Settings] = {
+    "ppo": {"steps": 3_000_000, "gae_lambda": 1.0, "net_arch": [48, 48], "reward_scale": 5.0},
+}
+
 AIDS: dict[type[Farm], Aids] = {
     Cascade: Aids(for_rows=True),
     WakeFarm: Aids(for_rows=True, settings=_WAKE_SETTINGS),
+    WindFarm: Aids(for_rows=False, settings=_WIND_FARM_SETTINGS),
 }
 
 

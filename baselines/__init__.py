@@ -5,6 +5,7 @@ from baselines.cascade.solver import CascadeSolver
 from baselines.interface import baseline, evaluate, solve
 from baselines.row.results import Score, Solution
 from baselines.scoring.notes import AccuracyWarning
+from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
 
 BASELINES = CascadeSolver.BASELINES
 
@@ -13,6 +14,8 @@ __all__ = [
     "AccuracyWarning",
     "Score",
     "Solution",
+    "WindFarmScore",
+    "WindFarmSolution",
     "baseline",
     "evaluate",
     "from_raw_moments",

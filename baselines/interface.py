@@ -1,34 +1,50 @@
 """`solve`, `baseline` and `evaluate`. Each resolves its scenario once, and asks its solver."""
 
 import dataclasses
-from typing import cast
+from typing import Literal, TypeAlias, overload
 
 from baselines.kinds import solver_for
 from baselines.row.policies import RowPolicy
 from baselines.row.results import Score, Solution
 from baselines.scoring.player import Player, playing
-from baselines.scoring.solver import AnyScore
+from baselines.scoring.solver import AnyScore, AnySolution
 from baselines.scoring.wrappers import setting_of
-from wind_gym import Farm, Scenario, load_scenario
+from baselines.wind_farm.policies import YawPolicy
+from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
+from wind_gym import Farm, Scenario, WindFarm, load_scenario
 from wind_gym.policy import ArrayPolicy
 from wind_gym.scenarios import scenario_label
 from wind_gym.support import checks
 
+_OnWindFarm: TypeAlias = (
+    WindFarm | Literal["grid", "grid-uncertain", "random-layouts", "horns-rev", "lillgrund"]
+)
+
 _MAX_STEPS = 50_000_000
 
 
-def solve(cascade: Scenario) -> Solution:
-    """The optimal policy and efficiency of a `Cascade`, or of a scenario's name or file.
+@overload
+def solve(cascade: _OnWindFarm) -> WindFarmSolution: ...  # type: ignore[overload-overlap]
+@overload
+def solve(cascade: Scenario) -> Solution: ...
+def solve(cascade: Scenario) -> AnySolution:
+    """The optimum of a farm, or of a scenario's name or file. Results are cached.
 
-    The efficiency is right to 1e-6, or 1e-5 with skewed or empirical noise (relative, above an
-    efficiency of 1). Where that cannot be met, an `AccuracyWarning` says so. Results are cached.
+    A cascade's efficiency is right to 1e-6, or 1e-5 with skewed or empirical noise (relative,
+    above an efficiency of 1). Where that cannot be met, an `AccuracyWarning` says so.
+
+    For a `WindFarm` these are the best yaws found, which are also cached on disk.
     """
     farm = load_scenario(cascade)
-    return cast(Solution, solver_for(farm).solve(farm))
+    return solver_for(farm).solve(farm)
 
 
-def baseline(name: str, cascade: Scenario, seed: int = 0) -> RowPolicy:
-    """A reference policy, with `predict(observation)` and `induction(turbine, speed)`.
+@overload
+def baseline(name: str, cascade: _OnWindFarm, seed: int = 0) -> YawPolicy: ...  # type: ignore[overload-overlap]
+@overload
+def baseline(name: str, cascade: Scenario, seed: int = 0) -> RowPolicy: ...
+def baseline(name: str, cascade: Scenario, seed: int = 0) -> ArrayPolicy:
+    """A reference policy, with `predict(observation)` and, on a row, `induction(turbine, speed)`.
 
     - `optimal`: the policy of `solve`.
     - `linear`: Theorem 1, which ignores c and the floor at zero speed.
@@ -38,9 +54,10 @@ def baseline(name: str, cascade: Scenario, seed: int = 0) -> RowPolicy:
     - `random`: uniform on [0, ½], drawn from `seed`.
 
     A wake model has the last three, `best-found` from `solve`, and `paper`, which is the gains
-    of the scenario `deterministic`.
+    of the scenario `deterministic`. A `WindFarm` has `best-found`, `table`, `robust-table`,
+    `geometric`, `greedy` and `random`.
     """
-    return cast(RowPolicy, named_baseline(name, load_scenario(cascade), seed))
+    return named_baseline(name, load_scenario(cascade), seed)
 
 
 def named_baseline(name: str, farm: Farm, seed: int) -> ArrayPolicy:
@@ -49,6 +66,16 @@ def named_baseline(name: str, farm: Farm, seed: int) -> ArrayPolicy:
     return solver.baseline(name, farm, checks.integer("seed", seed, 0, checks.MAX_SEED))
 
 
+@overload
+def evaluate(  # type: ignore[overload-overlap]
+    policy: object,
+    cascade: _OnWindFarm,
+    *,
+    deterministic: bool = True,
+    episodes: int | None = None,
+    seed: int = 0,
+) -> WindFarmScore: ...
+@overload
 def evaluate(
     policy: object,
     cascade: object,
@@ -56,7 +83,15 @@ def evaluate(
     deterministic: bool = True,
     episodes: int | None = None,
     seed: int = 0,
-) -> Score:
+) -> Score: ...
+def evaluate(
+    policy: object,
+    cascade: object,
+    *,
+    deterministic: bool = True,
+    episodes: int | None = None,
+    seed: int = 0,
+) -> AnyScore:
     """Score a policy against the optimum.
 
     `policy` is anything with Stable-Baselines3's `predict`, which is passed `deterministic`; a
@@ -67,9 +102,10 @@ def evaluate(
     Gymnasium environment, a `VecEnv`, or a function that makes one. The policy then acts through
     copies of its wrappers, with their running statistics frozen.
 
-    A policy that is a function of the observation is integrated numerically, and its regret is
-    right to 1e-6 or 0.1% of itself. A stochastic or recurrent one is run for 10,000 episodes,
-    drawn from `seed`. Giving `episodes` runs that many for any policy.
+    A policy that is a function of the observation is integrated numerically, and its regret on a
+    cascade is right to 1e-6 or 0.1% of itself. A stochastic or recurrent one is run for 10,000
+    episodes, or fewer on a large farm, drawn from `seed`. Giving `episodes` runs that many
+    for any policy.
     """
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     setting = setting_of(cascade)
@@ -78,7 +114,7 @@ def evaluate(
     with playing(policy, setting, deterministic, seed) as player:
         score = score_of(player, episodes)
     player.notes.issue_warnings(stacklevel=2)
-    return cast(Score, score)
+    return score
 
 
 def score_of(player: Player, episodes: int | None = None) -> AnyScore:

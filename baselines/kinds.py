@@ -5,12 +5,14 @@ from typing import Any
 from baselines.cascade.solver import CascadeSolver
 from baselines.scoring.solver import Solver
 from baselines.wake.solver import WakeSolver
-from wind_gym import Cascade, Farm, WakeFarm
+from baselines.wind_farm.solver import WindFarmSolver
+from wind_gym import Cascade, Farm, WakeFarm, WindFarm
 from wind_gym.farms.kind import for_kind
 
 SOLVERS: dict[type[Farm], Solver[Any]] = {
     Cascade: CascadeSolver(),
     WakeFarm: WakeSolver(),
+    WindFarm: WindFarmSolver(),
 }
 
 

@@ -9,12 +9,14 @@ from wind_gym.envs.single import FarmEnv
 from wind_gym.farms.base import Farm
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.kinds import KINDS
 from wind_gym.policy import Policy
-from wind_gym.scenarios import SCENARIOS, Scenario, load_scenario
+from wind_gym.scenarios import SCENARIOS, WIND_FARM_SCENARIOS, Scenario, load_scenario
 
 __all__ = [
     "SCENARIOS",
+    "WIND_FARM_SCENARIOS",
     "Cascade",
     "Farm",
     "FarmEnv",
@@ -22,6 +24,7 @@ __all__ = [
     "Policy",
     "Scenario",
     "WakeFarm",
+    "WindFarm",
     "load_scenario",
 ]
 

@@ -3,10 +3,12 @@
 from wind_gym.farms import cascade, wake
 from wind_gym.farms.base import Farm
 from wind_gym.farms.kind import Kind, for_kind
+from wind_gym.farms.wind_farm import kind as wind_farm
 
 KINDS = (
     cascade.KIND,
     wake.KIND,
+    wind_farm.KIND,
 )
 
 

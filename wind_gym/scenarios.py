@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar, overload
 
 from wind_gym.farms import cascade, wake
 from wind_gym.farms.base import Farm
+from wind_gym.farms.wind_farm import kind as wind_farm
 from wind_gym.kinds import KINDS, kind_of
 from wind_gym.support import checks
 from wind_gym.support.text_files import read_text
@@ -23,6 +24,7 @@ _KIND_BY_SCENARIO = {name: kind for kind in KINDS for name in kind.scenarios}
 ALL_SCENARIOS = tuple(_KIND_BY_SCENARIO)
 # Programs loop over these and take each for a row, so other kinds have lists of their own.
 SCENARIOS = (*cascade.KIND.scenarios, *wake.KIND.scenarios)
+WIND_FARM_SCENARIOS = tuple(wind_farm.KIND.scenarios)
 
 
 @overload
@@ -74,6 +76,8 @@ def scenario_label(farm: Farm) -> str:
     kind = kind_of(farm)
     changed = {}
     for name in dict.fromkeys((kind.default_scenario, *kind.scenarios)):
+        if not farm.may_be(kind.scenarios[name]):
+            continue
         try:
             changed[name] = differences(farm, load_scenario(name))
         except ModuleNotFoundError:  # it needs an extra
@@ -95,6 +99,9 @@ def _read_file(path: Path) -> Farm:
     if not parameters:
         raise ValueError(f"{path} sets nothing. Write lines such as n_turbines = 5.")
     checks.format_version(str(path), parameters.pop("format_version", 1), FORMAT_VERSION)
+    for key in (key for kind in KINDS for key in kind.file_keys):
+        if isinstance(name := parameters.get(key), str) and (path.parent / name).is_file():
+            parameters[key] = path.parent / name
     try:
         if "scenario" in parameters:
             base = checks.choice("scenario", parameters.pop("scenario"), ALL_SCENARIOS)

@@ -15,7 +15,7 @@ from baselines.row.simple_baselines import SIMPLE_BASELINES, simple_baseline
 from baselines.scoring.episodes import Rule
 from baselines.scoring.notes import AccuracyWarning, Notes
 from baselines.scoring.player import Player
-from baselines.scoring.solver import Progress, Solver
+from baselines.scoring.solver import Solver
 from wind_gym import Cascade
 from wind_gym.farms.actuator_disk import stage_power
 from wind_gym.farms.noise import RowNoise
@@ -29,7 +29,7 @@ _ROUGH = propagation.Sizes(1024, 32)
 class CascadeSolver(Solver[Cascade]):
     BASELINES = ("optimal", "linear", "deterministic", *SIMPLE_BASELINES)
 
-    def solve(self, farm: Cascade, progress: Progress | None = None) -> Solution:
+    def solve(self, farm: Cascade) -> Solution:
         if problem := shortfall(farm):
             warnings.warn(problem, AccuracyWarning, stacklevel=3)
         return optimum_of(farm).solution

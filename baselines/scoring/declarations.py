@@ -68,8 +68,13 @@ def as_declared(policy: object, setting: Setting, notes: Notes) -> tuple[object,
 
 def _note_transfer(trained_on: object, farm: Farm, notes: Notes) -> None:
     if isinstance(trained_on, Farm) and trained_on != farm:
+        if trained_on.CONTROL != farm.CONTROL:
+            raise ValueError(
+                f"This agent was trained on {kind_of(trained_on).env_id}, so it cannot act on "
+                f"{kind_of(farm).env_id}. Choose a scenario of its own kind."
+            )
         notes.warn(
-            "This agent was trained on a different cascade. "
+            f"This agent was trained on a different {farm.NOUN}. "
             f"It differs in: {', '.join(differences(farm, trained_on))}."
         )
 
@@ -198,7 +203,7 @@ def _random_episodes(setting: Setting) -> Floats:
     course = WrappedCourse(setting.farm, setting.wrappers, _SAMPLED_EPISODES, seed=0)
     space = gym.vector.utils.batch_space(setting.action_space, _SAMPLED_EPISODES)
     space.seed(0)
-    seen, observations = [], course.begin()
+    seen, observations = [], course.begin({})
     while observations is not None:
         seen.append(batches.flattened(observations))
         observations = course.step(space.sample())

@@ -13,13 +13,12 @@ from wind_gym.support.arrays import Floats, Ints, Observations, Values
 
 # The farm's own actions for a batch of its own observations, which are all at one step.
 Rule: TypeAlias = Callable[[Observations], Floats]
+# Options of `reset`, with a value for each episode.
+Starts: TypeAlias = Mapping[str, Floats]
 
 
 class Episodes(NamedTuple):
-    """Arrays of shape (steps, episodes). `conditions` has one value an episode.
-
-    `observation` has a third axis, and is empty unless it was asked for.
-    """
+    """Arrays of shape (steps, episodes). `observation` has a third axis, and may be left empty."""
 
     turbine: Ints
     speed: Floats
@@ -27,7 +26,6 @@ class Episodes(NamedTuple):
     watts: Floats
     action: Floats
     observation: Observations
-    conditions: Mapping[str, Floats]
 
     @classmethod
     def from_steps(
@@ -36,26 +34,17 @@ class Episodes(NamedTuple):
         infos: Sequence[Info],
         actions: Sequence[Values],
         observations: Sequence[Observations],
-        conditions: Mapping[str, Floats],
     ) -> "Episodes":
         keys = ("turbine", "speed", farm.CONTROL, "power_watts")
         turbine, speed, control, watts = (np.array([each[key] for each in infos]) for key in keys)
         seen = (
             np.array(observations, np.float32) if observations else np.empty((0, 0, 0), np.float32)
         )
-        return cls(turbine, speed, control, watts, np.array(actions), seen, conditions)
+        return cls(turbine, speed, control, watts, np.array(actions), seen)
 
     @classmethod
     def joined(cls, parts: Sequence["Episodes"]) -> "Episodes":
-        arrays = [
-            np.concatenate(column, axis=1)
-            for column in zip(*(each[:-1] for each in parts), strict=True)
-        ]
-        conditions = {
-            name: np.concatenate([each.conditions[name] for each in parts])
-            for name in parts[0].conditions
-        }
-        return cls._make([*arrays, conditions])
+        return cls._make(np.concatenate(column, axis=1) for column in zip(*parts, strict=True))
 
 
 class Course(Protocol):
@@ -63,7 +52,7 @@ class Course(Protocol):
 
     size: int
 
-    def begin(self) -> Nested:
+    def begin(self, starts: Starts) -> Nested:
         """The first observations of new episodes."""
 
     def step(self, actions: Nested) -> Nested | None:
@@ -81,11 +70,11 @@ class PlainCourse:
         rng = np.random.default_rng(seed)
         self._draw = lambda sample: sample(rng)
 
-    def begin(self) -> Observations:
+    def begin(self, starts: Starts) -> Observations:
         self._infos: list[Info] = []
         self._actions: list[Floats] = []
         self._seen: list[Observations] = []
-        self._batch.begin(self._draw, None, {})
+        self._batch.begin(self._draw, None, starts)
         return self._observe()
 
     def _observe(self) -> Observations:
@@ -101,8 +90,7 @@ class PlainCourse:
         return None if len(self._infos) == self._farm.n_turbines else self._observe()
 
     def finished(self) -> Episodes:
-        conditions = {name: each.copy() for name, each in self._batch.conditions().items()}
-        return Episodes.from_steps(self._farm, self._infos, self._actions, self._seen, conditions)
+        return Episodes.from_steps(self._farm, self._infos, self._actions, self._seen)
 
 
 class SingleCourse:
@@ -113,10 +101,12 @@ class SingleCourse:
     def __init__(self, farm: Farm, seed: int) -> None:
         self._farm, self._episode, self._rng = farm, farm.episode(), np.random.default_rng(seed)
 
-    def begin(self) -> Observations:
+    def begin(self, starts: Starts) -> Observations:
         self._infos: list[Info] = []
         self._actions: list[float] = []
-        self._seen = [self._episode.begin(self._rng, {})]
+        self._seen = [
+            self._episode.begin(self._rng, {name: each[0] for name, each in starts.items()})
+        ]
         return self._seen[0][None]
 
     def step(self, actions: Nested) -> Observations | None:
@@ -129,13 +119,14 @@ class SingleCourse:
         return observation[None]
 
     def finished(self) -> Episodes:
-        conditions = {name: np.array([each]) for name, each in self._episode.conditions().items()}
-        flat = Episodes.from_steps(self._farm, self._infos, self._actions, self._seen, conditions)
-        return Episodes._make([*(each[:, None] for each in flat[:-1]), conditions])
+        flat = Episodes.from_steps(self._farm, self._infos, self._actions, self._seen)
+        return Episodes._make(each[:, None] for each in flat)
 
 
-def play_once(course: Course, act: Callable[[Nested], Nested]) -> Episodes:
-    observations = course.begin()
+def play_once(
+    course: Course, act: Callable[[Nested], Nested], starts: Starts | None = None
+) -> Episodes:
+    observations = course.begin(starts or {})
     while observations is not None:
         observations = course.step(act(observations))
     return course.finished()

@@ -26,7 +26,15 @@ from baselines.scoring.caller import (
 )
 from baselines.scoring.copies import best_copy
 from baselines.scoring.declarations import as_declared
-from baselines.scoring.episodes import Course, Episodes, PlainCourse, Rule, SingleCourse, play_once
+from baselines.scoring.episodes import (
+    Course,
+    Episodes,
+    PlainCourse,
+    Rule,
+    SingleCourse,
+    Starts,
+    play_once,
+)
 from baselines.scoring.notes import Notes
 from baselines.scoring.sampling_error import BATCHES
 from baselines.scoring.wrapped_course import WrappedCourse, WrappedRule
@@ -73,11 +81,19 @@ class Player:
         if callable(getattr(owner, "reset", None)) and not self._has_reset:
             notes.warn("The policy's reset was not called, since it needs arguments. Give it none.")
 
-    def episodes(self, count: int) -> Episodes:
+    @property
+    def plain_policy(self) -> object:
+        """The policy, if it acts on the farm's own observations, and otherwise None."""
+        is_plain = self._setting.wrappers is None and self._setting.statistics is None
+        return self._policy if is_plain else None
+
+    def episodes(self, count: int, starts: Starts | None = None) -> Episodes:
         """At least `count`. One at a time if the policy's memory may be that of one episode."""
         caller = self._caller(self._policy, self._form)
         together = self.known_rule is not None or (caller.form.many and not self._has_reset)
-        return self._play(caller, count, math.ceil(count / BATCHES) if together else 1)
+        return self._play(
+            caller, count, math.ceil(count / BATCHES) if together else 1, starts=starts
+        )
 
     def rule(self, probe_steps: int) -> Rule | None:
         """The policy as a function of the farm's observation, if so many steps show it is one."""
@@ -103,11 +119,22 @@ class Player:
         size = min(size, max(_MAX_WRAPPED_SLOTS, self._setting.wrappers.width))
         return WrappedCourse(self.farm, self._setting.wrappers, size, self.seed)
 
-    def _play(self, caller: Caller, count: int, size: int, keep: bool = False) -> Episodes:
+    def _play(
+        self,
+        caller: Caller,
+        count: int,
+        size: int,
+        keep: bool = False,
+        starts: Starts | None = None,
+    ) -> Episodes:
         course, parts = self._course(size, keep), []
-        for _ in range(math.ceil(count / course.size)):
+        for first in range(0, count, course.size):
             caller.begin_episodes()
-            part = play_once(course, caller)
+            some = {
+                name: each[(first + np.arange(course.size)) % count]
+                for name, each in (starts or {}).items()
+            }
+            part = play_once(course, caller, some)
             parts.append(part if keep else part._replace(observation=part.observation[:0, :0]))
         if caller.drops_state:
             self.notes.warn(

@@ -1,9 +1,8 @@
 """What each kind of farm supplies, so that it can be solved and policies can be scored on it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import fields
-from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from baselines.scoring.player import Player
 from wind_gym import Farm
@@ -11,7 +10,6 @@ from wind_gym.policy import ArrayPolicy
 from wind_gym.support.storage import json_ready
 
 _Farm = TypeVar("_Farm", bound=Farm)
-Progress: TypeAlias = Callable[[float, int], None]
 
 
 class AnySolution(Protocol):
@@ -48,7 +46,7 @@ class Solver(ABC, Generic[_Farm]):
     BASELINES: ClassVar[tuple[str, ...]]
 
     @abstractmethod
-    def solve(self, farm: _Farm, progress: Progress | None = None) -> AnySolution:
+    def solve(self, farm: _Farm) -> AnySolution:
         """Cached, so that it can be asked again and again."""
 
     @abstractmethod

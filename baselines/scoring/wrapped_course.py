@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from baselines.scoring import batches
 from baselines.scoring.batches import Nested
-from baselines.scoring.episodes import Episodes
+from baselines.scoring.episodes import Episodes, Starts
 from baselines.scoring.wrappers import Layer, Wrappers, layers_of
 from wind_gym import Farm, FarmEnv
 from wind_gym.farms.base import Info, Transition, observed_step
@@ -32,6 +32,7 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
         super().__init__(self._base)
         self._base.np_random = np.random.default_rng(seed)
         self._start_info: Info = {}
+        self.start: dict[str, float] = {}
         self.shown: Observations | None = None
         self.ignored_options = self.complete = False
         self.actions: list[float] = []
@@ -46,11 +47,10 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
             return self.shown.copy(), dict(self._start_info)
         # A regret is that of whole episodes in fresh wind, whatever start a wrapper asks for.
         self.ignored_options |= bool(options)
-        observation, self._start_info = self._base.reset()
+        observation, self._start_info = self._base.reset(options=self.start)
         if not self.complete:
             self.seen, self.actions = [observation.copy()], []
             self.infos: list[Info] = []
-            self.drawn = self._base.conditions()
         return observation, dict(self._start_info)
 
     def step(self, action: ArrayLike) -> Transition:
@@ -135,9 +135,9 @@ class WrappedCourse:
     def ignored_options(self) -> bool:
         return any(tap.ignored_options for tap in self._taps)
 
-    def begin(self) -> Nested:
-        for tap in self._taps:
-            tap.complete = False
+    def begin(self, starts: Starts) -> Nested:
+        for slot, tap in enumerate(self._taps):
+            tap.complete, tap.start = False, {name: each[slot] for name, each in starts.items()}
         self._calls = 0
         self._observations = [each for copy in self._copies for each in copy.reset()]
         return batches.stacked(self._observations[: self.size])
@@ -175,7 +175,6 @@ class WrappedCourse:
             ],
             list(np.array([tap.actions for tap in taps]).T),
             list(np.array([tap.seen[:-1] for tap in taps]).swapaxes(0, 1)),
-            {name: np.array([tap.drawn[name] for tap in taps]) for name in taps[0].drawn},
         )
 
 

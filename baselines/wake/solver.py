@@ -12,7 +12,7 @@ from baselines.scoring.episodes import Episodes, PlainCourse, play_once
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.player import Player
 from baselines.scoring.sampling_error import is_lopsided, standard_error, too_few_episodes
-from baselines.scoring.solver import Progress, Solver
+from baselines.scoring.solver import Solver
 from baselines.wake.search import efficiencies, search
 from wind_gym import Cascade, WakeFarm
 from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
@@ -25,7 +25,7 @@ PROBE_STEPS, _EPISODES = 200, 1_000
 class WakeSolver(Solver[WakeFarm]):
     BASELINES = ("best-found", "paper", *SIMPLE_BASELINES)
 
-    def solve(self, farm: WakeFarm, progress: Progress | None = None) -> Solution:
+    def solve(self, farm: WakeFarm) -> Solution:
         return _best_found(farm)
 
     def baseline(self, name: str, farm: WakeFarm, seed: int) -> RowPolicy:

@@ -46,7 +46,7 @@ def test_one_seed_gives_one_agent_and_leaves_global_generators_alone(name):
 @pytest.mark.parametrize("name", ["ppo", "td3", "fitted-q", "spsa"])
 def test_every_step_is_counted(name, monkeypatch):
     taken, step = [], FarmVectorEnv.step
-    monkeypatch.setattr("agents.training._mean_return", lambda *_: 0.0)
+    monkeypatch.setattr("agents.training.mean_return", lambda *_, seed: 0.0)
     monkeypatch.setattr(
         FarmVectorEnv, "step", lambda env, a: taken.append(env.num_envs) or step(env, a)
     )

@@ -74,7 +74,7 @@ def test_a_users_zip_is_scored_with_its_statistics(cli):
     env = VecNormalize(make_vec_env("WindCascade-v0", seed=0))
     model = PPO("MlpPolicy", env, n_steps=64, learning_rate=lambda _: 0.01, seed=0).learn(128)
     model.save("mine")
-    without = cli("evaluate", "mine.zip", "--json").json["regret"]
+    without = cli("evaluate", "mine.zip", "--vecnormalize", "none", "--json").json["regret"]
     env.save("stats.pkl")
     expected = evaluate(
         lambda seen: model.predict(env.normalize_obs(seen), deterministic=True), "input-noise"

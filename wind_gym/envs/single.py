@@ -1,6 +1,5 @@
 """One episode at a time, on any kind of farm."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -63,10 +62,6 @@ class FarmEnv(HasFarm[FarmType], gym.Env[Observations, ArrayLike]):
         if self._recorder is not None:
             self._recorder.record(episode.steps_done - 1, transition[4], episode.upcoming())
         return transition
-
-    def conditions(self) -> Mapping[str, float]:
-        """What was drawn for the whole of this episode, such as the true wind."""
-        return self._episode.conditions()
 
     def render(self) -> Frame:
         if self._recorder is None:

@@ -5,6 +5,7 @@ the episodes that it runs side by side.
 """
 
 from abc import ABC, abstractmethod
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Protocol, Self, TypeAlias
@@ -18,6 +19,7 @@ from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values
 
 Info: TypeAlias = dict[str, Any]
 Options: TypeAlias = Mapping[str, Any]
+Given: TypeAlias = ChainMap[str, object]
 Transition: TypeAlias = tuple[Observations, float, bool, bool, Info]
 # Is given a way to sample a value for each slot, and calls it with the slots' generator.
 Draw: TypeAlias = Callable[[Callable[[np.random.Generator], Values]], Values]
@@ -73,6 +75,7 @@ class Farm(ABC):
     has `turbine`, `speed`, `power_watts`, and the control under the name `CONTROL`.
     """
 
+    NOUN: ClassVar[str] = "farm"
     CONTROL: ClassVar[str]
     RESET_OPTIONS: ClassVar[Mapping[str, float | None]]  # each one's default, or None if drawn
 
@@ -95,20 +98,24 @@ class Farm(ABC):
     def _fill_checked(self, base: Self, changes: Mapping[str, object]) -> None:
         names = self.parameter_names()
         checks.known_keywords(changes, names)
-        self._fill(base, {name: changes.get(name, getattr(base, name)) for name in names})
+        self._fill(base, ChainMap(dict(changes), {name: getattr(base, name) for name in names}))
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
     @abstractmethod
-    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
-        """Check and set every field. `given` has all parameters, changed or not."""
+    def _fill(self, base: Self, given: Given) -> None:
+        """Check and set every field. `given` has the changes, and behind them the base's values."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data with the keys of `gym.make`."""
         values = {name: getattr(self, name) for name in self.parameter_names()}
         return {name: value for name, value in values.items() if value is not None}
+
+    def may_be(self, parameters: Mapping[str, object]) -> bool:
+        """False if it is plainly not the scenario with these parameters, which may load slowly."""
+        return True
 
     @abstractmethod
     def observation_space(self) -> spaces.Box: ...

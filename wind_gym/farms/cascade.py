@@ -1,13 +1,13 @@
 """The stochastic actuator-disk cascade."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Given
 from wind_gym.farms.kind import Kind
 from wind_gym.farms.noise import (
     Moments,
@@ -40,7 +40,7 @@ class Cascade(RowFarm):
     c: RowNoise = Moments(0.0)  # noqa: RUF009
     inflow: Noise | None = None
 
-    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
+    def _fill(self, base: Self, given: Given) -> None:
         super()._fill(base, given)
         for name in "abc":
             noise = parse_row_noise(name, given[name], getattr(base, name), self.n_turbines)

@@ -15,7 +15,8 @@ class Kind:
 
     `scenarios` has the built-in parameters by name. Stored parameters are
     of this kind if they have one of its `telling_keys`. `renderer` names the module that has
-    `as_text` and `as_image`, and is imported for the first frame.
+    `as_text` and `as_image`, and is imported for the first frame. `file_keys` are the parameters
+    that may name a file, which a scenario file looks for beside itself.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Kind:
     telling_keys: tuple[str, ...]
     renderer: str
     manual: str
+    file_keys: tuple[str, ...] = ()
 
     @property
     def env_id(self) -> str:

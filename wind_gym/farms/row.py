@@ -11,7 +11,17 @@ import numpy as np
 from gymnasium import spaces
 
 from wind_gym.farms.actuator_disk import MAX_INDUCTION, stage_power, to_induction
-from wind_gym.farms.base import Batch, Draw, Episode, Farm, Info, Options, Transition, per_slot
+from wind_gym.farms.base import (
+    Batch,
+    Draw,
+    Episode,
+    Farm,
+    Given,
+    Info,
+    Options,
+    Transition,
+    per_slot,
+)
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
 
@@ -41,7 +51,7 @@ class RowFarm(Farm):
     `max_speed`, in m/s, bounds and clips the observed speed. The wind itself is not clipped.
     """
 
-    CONTROL = "induction"
+    NOUN, CONTROL = "cascade", "induction"
     RESET_OPTIONS = MappingProxyType({"turbine": 0, "speed": None})
 
     n_turbines: int = 10
@@ -50,7 +60,7 @@ class RowFarm(Farm):
     air_density: float = 1.225
     max_speed: float | None = None
 
-    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
+    def _fill(self, base: Self, given: Given) -> None:
         limit = given["max_speed"]
         self._set(
             n_turbines=checks.integer("n_turbines", given["n_turbines"], 1, checks.MAX_TURBINES),

@@ -1,7 +1,6 @@
 """A row whose speeds come from PyWake's engineering wake models."""
 
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -9,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from wind_gym.farms import actuator_disk
+from wind_gym.farms.base import Given
 from wind_gym.farms.kind import Kind
 from wind_gym.farms.row import RowFarm, RowWind
 from wind_gym.support import checks
@@ -35,7 +35,7 @@ class WakeFarm(RowFarm):
     spacing: float = 7.0
     turbulence_intensity: float = 0.06
 
-    def _fill(self, base: Self, given: Mapping[str, object]) -> None:
+    def _fill(self, base: Self, given: Given) -> None:
         super()._fill(base, given)
         checks.integer("n_turbines of a wake model", self.n_turbines, 1, _MAX_TURBINES)
         intensity = checks.number("turbulence_intensity", given["turbulence_intensity"], 0.01, 0.5)

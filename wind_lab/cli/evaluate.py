@@ -67,7 +67,7 @@ def evaluate(
     result = output.Result(out, "score", overwrite)
     if gif is not None:
         check_new_file(gif, overwrite)
-    with output.working("Scoring") as progress:
+    with output.working("Scoring"):
         is_baseline = source in _baseline_names() or not policies.is_source(source)
         policy = None if is_baseline else policies.load_policy(source, vecnormalize)
         own = None if env is None else policies.load_environment(env)
@@ -79,7 +79,7 @@ def evaluate(
         if is_baseline:
             checks.choice("baseline", source, presenter.baseline_names(farm))
         policy = policies.opened(policy, setting)
-        presenter.prepare(farm, progress)
+        presenter.prepare(farm)
         if is_baseline:
             policy = presenter.baseline(source, farm, seed)
         with blaming(source), playing(policy, setting, not stochastic, seed) as player:

@@ -20,7 +20,6 @@ def solve(
 
     farm = options.chosen_farm(scenario, changes)
     result, presenter = output.Result(out, "solution", overwrite), presenter_for(farm)
-    with output.working("Solving") as progress:
-        presenter.prepare(farm, progress)
+    with output.working("Solving"):
         printout = presenter.solution_printout(farm)
     result.show(printout, farm, options.scenario_title(scenario, changes), as_json)

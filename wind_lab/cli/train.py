@@ -55,13 +55,14 @@ def train(
     if tensorboard is not None and tensorboard.resolve().is_relative_to(folder.resolve()):
         raise ValueError(f"--tensorboard {tensorboard} lies in the run's folder. Put it elsewhere.")
     check_folder(folder)
+    with output.working("Solving"):  # first, so that a farm with no regret costs no training
+        presenter_for(farm).prepare(farm)
     with output.working(f"Training {learner}") as progress:
         agent = agents.train(
             learner, farm, seed, settings=overrides, tensorboard=tensorboard, progress=progress
         )
         agent.save(folder)
-    with output.working("Scoring") as progress:
-        presenter_for(farm).prepare(farm, progress)
+    with output.working("Scoring"):
         score = evaluate(agent, farm)
     title = options.scenario_title(scenario, changes)
     if as_json:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 from baselines.interface import named_baseline
 from baselines.kinds import solver_for
 from baselines.scoring.player import Player
-from baselines.scoring.solver import Progress
 from wind_gym import Farm
 from wind_gym.policy import ArrayPolicy
 from wind_lab.results import DetailsType, ScenarioResult, ScoreType
@@ -42,9 +41,9 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     HEADER: ClassVar[tuple[str, ...]]
     LEGEND: ClassVar[str]
 
-    def prepare(self, farm: FarmType, progress: Progress | None = None) -> None:
+    def prepare(self, farm: FarmType) -> None:
         """Do what all runs on this farm need, before any of them starts."""
-        solver_for(farm).solve(farm, progress)
+        solver_for(farm).solve(farm)
 
     def baseline_names(self, farm: FarmType) -> tuple[str, ...]:
         return solver_for(farm).BASELINES

@@ -67,7 +67,7 @@ def compare(
     failures: dict[str, str] = {}
     with executor(workers, scheduler) as execute:
         for farm in farms.values():
-            presenter_for(farm).prepare(farm, progress)
+            presenter_for(farm).prepare(farm)
         # Users' own policies come first, so that a fault in one costs no training.
         own = settings_by_name(include or {}, env)
         included = {

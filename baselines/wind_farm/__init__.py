@@ -1,0 +1,1 @@
+"""The best yaws found for a wind farm, its baselines, and scores on it."""

@@ -1,0 +1,284 @@
+"""Compiled ascent on the yaws of one farm, in one wind or in several that share their yaws.
+
+A *node* is a turbine in one of the winds, numbered step × winds + wind, and a *pair* is a node and
+one that its wake may reach. A sweep goes from upwind to downwind, and gives each turbine the yaw
+that is best for its own power, for that of the turbines that it wakes, and for their *prices*: what
+their speed and turbulence are worth to all further downwind. Prices come from a pass the other way.
+A sweep thus costs a few visits to each pair, where exact coordinate ascent would run the whole farm
+for each trial yaw. Both stop at the same points.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wind_gym.farms.wind_farm import wakes
+from wind_gym.support.arrays import Floats, Ints
+from wind_gym.support.compiling import compiled
+
+_CALLS = (wakes.FILE,)
+_SCANNED_YAWS, _MOST_SWEEPS = 9, 12
+_SMALL_GAIN = 1e-5
+_FIRST_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.05, 0.1, 1e-3  # radians
+_NUDGE = 1e-6
+_REACH = 3.2  # widths, for the widest wake that a turbine can have; the episodes go further
+# Numba compiles a function anew for each of Python's own constants that it is given.
+_YES: Any = np.True_
+_NO: Any = np.False_
+
+# The lines of `Problem.nodes` and of `Problem.pairs`.
+(
+    DOWN,
+    SIDE,
+    WEIGHT,
+    DEFICIT,
+    ADDED,
+    ADDED_LATER,
+    SPEED_PRICE,
+    TURBULENCE_PRICE,
+    COSINE,
+    IS_REACHED,
+    NODE_FIELDS,
+) = range(11)
+(
+    PAIR_DOWN,
+    PAIR_SIDE,
+    DECAY,
+    OWN_DEFICIT,
+    OWN_ADDED,
+    EARLIER,
+    RIVAL,
+    TRIAL_DEFICIT,
+    TRIAL_OVERLAP,
+    PAIR_FIELDS,
+) = range(10)
+
+
+class Problem(NamedTuple):
+    """The pairs of node n are `firsts[n]` to `firsts[n + 1]`, filled up to whole vectors.
+
+    `ends[n]` is where its real ones end. `yaws` and `strides` are by step, in radians.
+    """
+
+    curve: Floats
+    speed: float
+    ambient: float
+    factor: float
+    max_yaw: float
+    n_winds: int
+    nodes: Floats
+    pairs: Floats
+    firsts: Ints
+    ends: Ints
+    targets: Ints
+    yaws: Floats
+    strides: Floats
+
+
+@compiled(calls=_CALLS)
+def link(problem: Problem, most_thrust: float) -> int:
+    """List the pairs that any yaws can bring about. Returns the room that they need."""
+    nodes, pairs, count, room = problem.nodes, problem.pairs, 0, len(problem.targets)
+    widest_angle = 0.5 * most_thrust * min(0.29, math.sin(problem.max_yaw))  # sin cos⁴ ≤ 0.29
+    most_stirring = wakes.stirring(most_thrust, problem.factor)
+    for node in range(nodes.shape[1]):
+        nodes[ADDED, node] = 0.0
+    for node in range(nodes.shape[1]):
+        growth = wakes.growth_rate(math.hypot(problem.ambient, nodes[ADDED, node]))
+        widest = wakes.Wake(
+            0.0, most_thrust, wakes.first_width(most_thrust), growth, widest_angle, 0.0
+        )
+        problem.firsts[node], (mouth, slope) = count, wakes.cone(widest)
+        for other in range(node + problem.n_winds, nodes.shape[1], problem.n_winds):
+            down, side = (
+                nodes[DOWN, other] - nodes[DOWN, node],
+                nodes[SIDE, other] - nodes[SIDE, node],
+            )
+            if down <= 0.0 or abs(side) >= mouth + slope * down:
+                continue
+            width = widest.first_width + growth * down
+            aside = abs(side) - wakes.centre_line(widest, wakes.bend_lengths(down)) - wakes.RADIUS
+            if aside >= _REACH * width:
+                continue
+            decay, nodes[IS_REACHED, other] = wakes.turbulence_decay(down), 1.0
+            if aside < 2.0 * width:
+                nodes[ADDED, other] = max(nodes[ADDED, other], most_stirring * decay)
+            if count + wakes.LANES < room:
+                pairs[PAIR_DOWN, count], pairs[PAIR_SIDE, count] = down, side
+                pairs[DECAY, count], problem.targets[count] = decay, other
+            count += 1
+        problem.ends[node] = count
+        while count % wakes.LANES:
+            if count < room:
+                pairs[PAIR_DOWN, count], pairs[PAIR_SIDE, count] = 0.0, wakes.FAR_ASIDE
+            count += 1
+    problem.firsts[nodes.shape[1]] = count
+    return count + wakes.LANES
+
+
+@compiled(inline=True, calls=_CALLS)
+def _local_wind(problem: Problem, node: int) -> tuple[float, float]:
+    added = problem.nodes[ADDED, node]
+    speed = max(0.0, problem.speed - problem.nodes[DEFICIT, node])
+    return speed, math.sqrt(problem.ambient * problem.ambient + added * added)
+
+
+@compiled(inline=True, calls=_CALLS)
+def _try_wake(problem: Problem, node: int, wake: wakes.Wake) -> None:
+    first, last, pairs = problem.firsts[node], problem.firsts[node + 1], problem.pairs
+    wakes.spread(
+        wake,
+        pairs[PAIR_DOWN, first:last],
+        pairs[PAIR_SIDE, first:last],
+        pairs[TRIAL_DEFICIT, first:last],
+        pairs[TRIAL_OVERLAP, first:last],
+    )
+
+
+@compiled(calls=_CALLS)
+def _wake_worth(problem: Problem, node: int, wake: wakes.Wake, is_new: bool) -> float:
+    """What the turbines that this wake may reach make and are worth, up to a constant."""
+    nodes, pairs, worth = problem.nodes, problem.pairs, 0.0
+    if is_new:
+        _try_wake(problem, node, wake)
+    for pair in range(problem.firsts[node], problem.ends[node]):
+        other = problem.targets[pair]
+        deficit = nodes[DEFICIT, other] - pairs[OWN_DEFICIT, pair] + pairs[TRIAL_DEFICIT, pair]
+        speed = max(0.0, problem.speed - deficit)
+        watts = wakes.on_curve(problem.curve, speed * nodes[COSINE, other])[0]
+        worth += nodes[WEIGHT, other] * watts + nodes[SPEED_PRICE, other] * speed
+        added = max(
+            pairs[RIVAL, pair], wake.stirring * pairs[TRIAL_OVERLAP, pair] * pairs[DECAY, pair]
+        )
+        worth += nodes[TURBULENCE_PRICE, other] * math.sqrt(problem.ambient**2 + added * added)
+    return worth
+
+
+@compiled(calls=_CALLS)
+def _yaw_worth(problem: Problem, step: int, yaw: float) -> float:
+    worth = 0.0
+    for node in range(step * problem.n_winds, (step + 1) * problem.n_winds):
+        speed, turbulence = _local_wind(problem, node)
+        watts, wake = wakes.operate(problem.curve, speed, turbulence, problem.factor, yaw)
+        worth += problem.nodes[WEIGHT, node] * watts + _wake_worth(problem, node, wake, _YES)
+    return worth
+
+
+@compiled(calls=_CALLS)
+def _improve(problem: Problem, step: int, scan: bool) -> None:
+    """One step of a parabolic search, after a scan of the whole range if that is asked for."""
+    limit, yaw, stride = problem.max_yaw, problem.yaws[step], problem.strides[step]
+    worth = _yaw_worth(problem, step, yaw)
+    for index in range(_SCANNED_YAWS if scan else 0):
+        trial = limit * (2.0 * index / (_SCANNED_YAWS - 1) - 1.0)
+        found = _yaw_worth(problem, step, trial)
+        if found > worth + 1e-14 * abs(worth):
+            yaw, worth, stride = trial, found, _FIRST_STRIDE
+    left, right = max(-limit, yaw - stride), min(limit, yaw + stride)
+    at_left = _yaw_worth(problem, step, left) if left < yaw else worth
+    at_right = _yaw_worth(problem, step, right) if right > yaw else worth
+    best, most = yaw, worth + 1e-14 * abs(worth)
+    if at_right > most:
+        best, most = right, at_right
+    if at_left > most:
+        best, most = left, at_left
+    rise, fall = (worth - at_left) * (right - yaw), (worth - at_right) * (yaw - left)
+    if rise + fall > 0.0:
+        move = 0.5 * (rise * (right - yaw) - fall * (yaw - left)) / (rise + fall)
+        vertex = max(-limit, min(limit, yaw + max(-4.0 * stride, min(4.0 * stride, move))))
+        if _yaw_worth(problem, step, vertex) > most:
+            best = vertex
+    moved = abs(best - yaw) * (1.0 if left < best < right else 2.0)
+    problem.strides[step] = min(_LONGEST_STRIDE, max(max(moved, 0.2 * stride), _SHORTEST_STRIDE))
+    problem.yaws[step] = best
+
+
+@compiled(calls=_CALLS)
+def sweep(problem: Problem, improve: bool, scan: bool) -> float:
+    """The farm's expected watts at `problem.yaws`, which first move if `improve` is set."""
+    nodes, pairs, total = problem.nodes, problem.pairs, 0.0
+    for node in range(nodes.shape[1]):
+        nodes[ADDED, node] = 0.0
+        if not improve:
+            nodes[DEFICIT, node] = 0.0
+    for step in range(len(problem.yaws)):
+        own_nodes = range(step * problem.n_winds, (step + 1) * problem.n_winds)
+        if improve:
+            _improve(problem, step, scan)
+        for node in own_nodes:
+            speed, turbulence = _local_wind(problem, node)
+            watts, wake = wakes.operate(
+                problem.curve, speed, turbulence, problem.factor, problem.yaws[step]
+            )
+            total += nodes[WEIGHT, node] * watts
+            nodes[COSINE, node] = math.cos(problem.yaws[step])
+            _try_wake(problem, node, wake)
+            for pair in range(problem.firsts[node], problem.ends[node]):
+                other, deficit = problem.targets[pair], pairs[TRIAL_DEFICIT, pair]
+                added = wake.stirring * pairs[TRIAL_OVERLAP, pair] * pairs[DECAY, pair]
+                nodes[DEFICIT, other] += deficit - (pairs[OWN_DEFICIT, pair] if improve else 0.0)
+                pairs[OWN_DEFICIT, pair], pairs[OWN_ADDED, pair] = deficit, added
+                pairs[EARLIER, pair] = nodes[ADDED, other]
+                nodes[ADDED, other] = max(nodes[ADDED, other], added)
+    return total
+
+
+@compiled(calls=_CALLS)
+def set_prices(problem: Problem, slopes: Floats) -> None:
+    """Of the farm as last swept. `slopes`, unless empty, gets the watts a radian of each yaw."""
+    for step in range(len(slopes)):
+        slopes[step] = 0.0
+    nodes, pairs = problem.nodes, problem.pairs
+    for node in range(nodes.shape[1]):
+        nodes[ADDED_LATER, node] = 0.0
+    for node in range(nodes.shape[1] - 1, -1, -1):
+        for pair in range(problem.firsts[node], problem.ends[node]):
+            other = problem.targets[pair]
+            pairs[RIVAL, pair] = max(pairs[EARLIER, pair], nodes[ADDED_LATER, other])
+            nodes[ADDED_LATER, other] = max(nodes[ADDED_LATER, other], pairs[OWN_ADDED, pair])
+        step, (speed, turbulence) = node // problem.n_winds, _local_wind(problem, node)
+        yaw = problem.yaws[step]
+        watts, wake = wakes.operate(problem.curve, speed, turbulence, problem.factor, yaw)
+        worth = _wake_worth(problem, node, wake, _NO)
+        if len(slopes):
+            nudge = 0.1 * _NUDGE
+            turned_watts, turned = wakes.operate(
+                problem.curve, speed, turbulence, problem.factor, yaw + nudge
+            )
+            gain = _wake_worth(problem, node, turned, _YES) - worth
+            slopes[step] += (gain + nodes[WEIGHT, node] * (turned_watts - watts)) / nudge
+        nodes[SPEED_PRICE, node] = nodes[TURBULENCE_PRICE, node] = 0.0
+        if problem.firsts[node] == problem.ends[node] or not nodes[IS_REACHED, node]:
+            continue
+        faster = wakes.operate(problem.curve, speed + _NUDGE, turbulence, problem.factor, yaw)[1]
+        growth = wakes.growth_rate(turbulence + _NUDGE)
+        rougher = wakes.Wake(
+            speed, wake.thrust, wake.first_width, growth, wake.angle, wake.stirring
+        )
+        nodes[SPEED_PRICE, node] = (_wake_worth(problem, node, faster, _YES) - worth) / _NUDGE
+        nodes[TURBULENCE_PRICE, node] = (_wake_worth(problem, node, rougher, _YES) - worth) / _NUDGE
+
+
+@compiled(calls=_CALLS)
+def climb(problem: Problem, best: Floats, scans: int) -> None:
+    """Ascend from the yaws in `best`, roughly, and leave the best met there."""
+    for step in range(len(best)):
+        problem.strides[step] = _FIRST_STRIDE
+    most = watts_at(problem, best)
+    for count in range(_MOST_SWEEPS):
+        set_prices(problem, best[:0])
+        before, total = most, sweep(problem, _YES, count < scans)
+        if total > most * (1.0 + 1e-14):
+            most = total
+            for step in range(len(best)):
+                best[step] = problem.yaws[step]
+        if count >= scans and total <= before * (1.0 + _SMALL_GAIN):
+            break
+
+
+@compiled(calls=_CALLS)
+def watts_at(problem: Problem, yaws: Floats) -> float:
+    for step in range(len(yaws)):
+        problem.yaws[step] = yaws[step]
+    return sweep(problem, _NO, _NO)

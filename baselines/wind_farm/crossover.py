@@ -1,0 +1,109 @@
+"""Compiled search among the many local optima of a farm's yaws.
+
+A row of turbines can steer its wakes to either side, and rows hardly affect each other. So there
+are ascents from several starts, and the best so far takes over each group of turbines that
+another does better.
+"""
+
+from typing import cast
+
+import numpy as np
+
+from baselines.wind_farm import ascent, polish
+from baselines.wind_farm.ascent import Problem
+from wind_gym.farms.wind_farm import wakes
+from wind_gym.support.arrays import Floats, Ints
+from wind_gym.support.compiling import compiled
+
+_CALLS = (wakes.FILE, ascent.__file__, polish.__file__)
+_NO_SCANS, _ONE_SCAN, _TWO_SCANS = cast(list[int], np.arange(3))  # as `ascent` has its booleans
+_OTHER_OPTIMUM, _NEARBY_OPTIMUM = 0.03, 0.003  # radians
+_SAME_WATTS = 1e-6
+_STRONG_WAKE = 0.02  # of the free stream
+
+
+@compiled(inline=True, calls=_CALLS)
+def _group_of(groups: Ints, step: int) -> int:
+    while groups[step] != step:
+        step = groups[step]
+    return step
+
+
+@compiled(calls=_CALLS)
+def _join_by_wakes(
+    problem: Problem, groups: Ints, best: Floats, other: Floats, apart: float
+) -> None:
+    """Put each turbine whose two yaws differ with those that it wakes strongly, as last swept."""
+    for node in range(problem.nodes.shape[1]):
+        step = node // problem.n_winds
+        if abs(best[step] - other[step]) > apart:
+            for pair in range(problem.firsts[node], problem.ends[node]):
+                if problem.pairs[ascent.OWN_DEFICIT, pair] > _STRONG_WAKE * problem.speed:
+                    target = problem.targets[pair] // problem.n_winds
+                    groups[_group_of(groups, target)] = _group_of(groups, step)
+
+
+@compiled(calls=_CALLS)
+def _adopt(
+    problem: Problem, best: Floats, other: Floats, trial: Floats, groups: Ints, apart: float
+) -> float:
+    for step in range(len(best)):
+        groups[step] = step
+    others_watts = ascent.watts_at(problem, other)
+    _join_by_wakes(problem, groups, best, other, apart)
+    most = ascent.watts_at(problem, best)
+    _join_by_wakes(problem, groups, best, other, apart)
+    if others_watts > most:
+        most = others_watts
+        for step in range(len(best)):
+            best[step], other[step] = other[step], best[step]
+    for group in range(len(best)):
+        if groups[group] != group:
+            continue
+        differs = False
+        for step in range(len(best)):
+            trial[step] = other[step] if _group_of(groups, step) == group else best[step]
+            differs |= abs(trial[step] - best[step]) > apart
+        watts = ascent.watts_at(problem, trial) if differs else 0.0
+        if watts > most:
+            most = watts
+            for step in range(len(best)):
+                best[step] = trial[step]
+    return most
+
+
+@compiled(calls=_CALLS)
+def search(
+    problem: Problem,
+    starts: Floats,
+    shakes: Floats,
+    patience: int,
+    groups: Ints,
+    inverse: Floats,
+    work: Floats,
+) -> None:
+    """Leaves the best yaws in the first of `starts`. The last three arrays are scratch.
+
+    Each of `shakes` is then added to the best yaws for a fresh ascent, until `patience` of them in
+    a row have led back there. Corners in the turbine's curves make many optima close together.
+    """
+    best = starts[0]
+    ascent.climb(problem, best, _TWO_SCANS)
+    if ascent.watts_at(problem, best) <= 0.0:
+        return
+    for index in range(1, len(starts)):
+        ascent.climb(problem, starts[index], _NO_SCANS)
+        _adopt(problem, best, starts[index], work[0], groups, _OTHER_OPTIMUM)
+    most, idle = polish.polish(problem, best, inverse, work), 0
+    for index in range(len(shakes)):
+        other = shakes[index]
+        for step in range(len(best)):
+            other[step] = max(-problem.max_yaw, min(problem.max_yaw, best[step] + other[step]))
+        if index % 2:
+            ascent.climb(problem, other, _ONE_SCAN if index % 4 == 1 else _NO_SCANS)
+        found = polish.polish(problem, other, inverse, work)
+        idle = idle + 1 if abs(found - most) < _SAME_WATTS * most else 0
+        most = _adopt(problem, best, other, work[0], groups, _NEARBY_OPTIMUM)
+        if idle >= patience:
+            break
+    polish.polish(problem, best, inverse, work)

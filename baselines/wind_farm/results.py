@@ -1,0 +1,104 @@
+"""The solution of a wind farm, and the score of a policy on it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.scoring.solver import AnyScore
+from baselines.wind_farm.tables import TablePolicy, table_policy
+from wind_gym import WindFarm
+from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
+
+GWH_A_YEAR_PER_WATT = 8_760 / 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class WindFarmSolution:
+    """The best yaws found with the true wind known. They are not proven best: `exact` is False.
+
+    `watts` is the farm's mean power with them, `error` its uncertainty in watts, and `gain` the
+    share by which it passes `greedy_watts`. `policy` looks the yaws up for the measured wind.
+    """
+
+    watts: float
+    error: float
+    greedy_watts: float
+    gain: float
+    annual_energy_gwh: float
+    exact: bool
+    policy: TablePolicy = field(repr=False)
+
+    def yaw(
+        self,
+        direction: ArrayLike,
+        speed: ArrayLike | None = None,
+        turbulence_intensity: ArrayLike | None = None,
+        layout_seed: ArrayLike | None = None,
+    ) -> Floats:
+        """In degrees and in layout order, for a true wind or for arrays of them.
+
+        What the farm does not draw may be left out.
+        """
+        given = {
+            "direction": direction,
+            "speed": speed,
+            "turbulence_intensity": turbulence_intensity,
+            "layout_seed": layout_seed,
+        }
+        farm = self.policy.farm
+        values = _fixed_conditions(farm) | {
+            name: each for name, each in given.items() if each is not None
+        }
+        if missing := [name for name in given if name not in values]:
+            raise ValueError(f"This farm draws its {missing[0]}, so yaw() needs that too.")
+        numbers = [checks.number_array(name, values[name], -1e12, 1e12) for name in given]
+        shape = np.broadcast_shapes(*(each.shape for each in numbers))
+        flat = {
+            name: np.broadcast_to(each, shape).ravel()
+            for name, each in zip(given, numbers, strict=True)
+        }
+        checked = farm.site.checked(flat, int(np.prod(shape)))
+        winds = Winds(**checked, measured_direction=checked["direction"])
+        return table_policy(farm, "best-found").yaws(winds).reshape(*shape, farm.n_turbines)
+
+
+def _fixed_conditions(farm: WindFarm) -> dict[str, ArrayLike]:
+    speeds = {farm.wind_speed} if farm.wind_speed else set(farm.rose.speed)
+    fixed: dict[str, ArrayLike] = {"speed": speeds.pop()} if len(speeds) == 1 else {}
+    if not isinstance(farm.turbulence_intensity, tuple):
+        fixed["turbulence_intensity"] = farm.turbulence_intensity
+    return fixed if farm.layout == "random" else fixed | {"layout_seed": 0}
+
+
+@dataclass(frozen=True, eq=False)
+class WindFarmScore(AnyScore):
+    """How a policy does on a wind farm.
+
+    `regret` is 1 − `watts` / `best_watts`, and `error` is its uncertainty. `gain` is the share by
+    which it passes `greedy_watts`, and `share_of_gain` is that over the best found's gain, or NaN
+    if steering gains nothing. `regret_by_direction` sums to `regret` over sectors centred on
+    `directions`, and `gain_by_direction` is the gain within each, or NaN where there is no wind.
+    `power_watts`, `speed` and `absolute_yaw` are means by turbine, in layout order.
+    """
+
+    watts: float
+    regret: float
+    error: float
+    gain: float
+    share_of_gain: float
+    annual_energy_gwh: float
+    best_watts: float
+    greedy_watts: float
+    method: str
+    exact: bool
+    notes: tuple[str, ...]
+    directions: Floats = field(repr=False)
+    regret_by_direction: Floats = field(repr=False)
+    gain_by_direction: Floats = field(repr=False)
+    power_watts: Floats = field(repr=False)
+    speed: Floats = field(repr=False)
+    absolute_yaw: Floats = field(repr=False)
+    scenario: str = ""

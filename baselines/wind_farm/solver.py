@@ -1,0 +1,197 @@
+"""A wind farm's best yaws found, its baselines and its scores."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from baselines.scoring.notes import AccuracyWarning
+from baselines.scoring.player import Player
+from baselines.scoring.sampling_error import is_lopsided, standard_error, too_few_episodes
+from baselines.scoring.solver import Solver
+from baselines.wind_farm.nodes import COPIES, Nodes, block_size, ratio_with_error
+from baselines.wind_farm.playing import Outcomes, follow_plan, follow_rule
+from baselines.wind_farm.policies import GeometricPolicy, GreedyPolicy, RandomYawPolicy, YawPolicy
+from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore, WindFarmSolution
+from baselines.wind_farm.tables import TablePolicy, table_policy
+from baselines.wind_farm.yardstick import Yardstick, yardstick
+from wind_gym import WindFarm
+from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.support.arrays import Floats, read_only
+
+_PROBE_STEPS = 5_000
+_EPISODES, _MAX_DEFAULT_STEPS = 10_000, 400_000
+_SMALL_FARM = 16
+_SMALLEST_ERROR = 1e-6
+_MOST_CELLS = 3_000_000  # nodes × turbines
+_FIRST_BLOCKS = 4
+_SECTORS = 120
+
+
+class WindFarmSolver(Solver[WindFarm]):
+    BASELINES = ("best-found", "table", "robust-table", "geometric", "greedy", "random")
+
+    def solve(self, farm: WindFarm) -> WindFarmSolution:
+        return _solved(farm)[0]
+
+    def baseline(self, name: str, farm: WindFarm, seed: int) -> YawPolicy:
+        if name == "greedy":
+            return GreedyPolicy()
+        if name == "random":
+            return RandomYawPolicy(seed)
+        return GeometricPolicy(farm.max_yaw) if name == "geometric" else table_policy(farm, name)
+
+    def score(self, player: Player, farm: WindFarm, episodes: int | None) -> WindFarmScore:
+        if episodes is None and (_table_of(player, farm) or player.rule(_PROBE_STEPS)):
+            score = _by_quadrature(player, farm)
+        else:
+            default = min(_EPISODES, max(500, _MAX_DEFAULT_STEPS // farm.n_turbines))
+            score = _by_rollouts(player, farm, episodes or default)
+        if score.regret < -max(score.error, _SMALLEST_ERROR):
+            player.notes.warn(
+                f"This policy beats the best yaws found, by {-score.regret:.1e} of their power. "
+                "They come from a search, and are not the optimum."
+            )
+        return score
+
+    def rough_regret(self, player: Player, farm: WindFarm) -> float:
+        best = yardstick(farm, range(min(3, _solved(farm)[1])))
+        player.rule(2 * farm.n_turbines)
+        watts = outcomes_in(player, farm, best.nodes.winds).watts.sum(axis=1)
+        return ratio_with_error(best.watts - watts, best.watts, best.nodes.weights)[0]
+
+
+def _tolerance(farm: WindFarm, regret: float) -> float:
+    is_small = farm.n_turbines <= _SMALL_FARM and farm.layout != "random"
+    return max(_SMALLEST_ERROR, (0.01 if is_small else 0.05) * abs(regret))
+
+
+def _can_add(farm: WindFarm, blocks: int) -> bool:
+    return 2 * block_size(blocks) * max(farm.n_turbines, _SMALL_FARM) <= _MOST_CELLS
+
+
+@lru_cache(maxsize=16)
+def _solved(farm: WindFarm) -> tuple[WindFarmSolution, int]:
+    """The solution, and the blocks of nodes that it took: the fewest that any score uses."""
+    if not farm.lone_watts:
+        raise ValueError(
+            f"The turbine {farm.turbine.name!r} makes no power in this wind, so there is no regret "
+            f"to measure. Its curve runs from {farm.turbine.speed[0]:g} to "
+            f"{farm.turbine.speed[-1]:g} m/s: change wind_speed or the rose."
+        )
+    blocks = 1
+    while blocks < _FIRST_BLOCKS and _can_add(farm, blocks + 1):
+        blocks += 1
+    while True:
+        best = yardstick(farm, range(blocks))
+        winds, weights = best.nodes
+        lost, error = ratio_with_error(best.watts - best.greedy_watts, best.watts, weights)
+        if error <= _tolerance(farm, lost) or not _can_add(farm, blocks):
+            break
+        blocks += 1
+    # A lone turbine's mean is known exactly, and the farm's power follows it from node to node.
+    lone = farm.turbine.watts(winds.speed, farm.rotor_diameter)
+    watts, error = (farm.lone_watts * each for each in ratio_with_error(best.watts, lone, weights))
+    policy = table_policy(farm, "table")
+    energy, gain = watts * GWH_A_YEAR_PER_WATT, lost / (1.0 - lost)
+    return WindFarmSolution(watts, error, watts * (1.0 - lost), gain, energy, False, policy), blocks
+
+
+
+
+def _table_of(player: Player, farm: WindFarm) -> TablePolicy | None:
+    """A table of this farm is told the wind, since the observation may not hold all it needs."""
+    policy = player.plain_policy
+    return policy if isinstance(policy, TablePolicy) and policy.farm == farm else None
+
+
+def outcomes_in(
+    player: Player, farm: WindFarm, winds: Winds, best_yaws: Floats | None = None
+) -> Outcomes:
+    """One episode in each wind. `best_yaws` spares a search where they are known."""
+    if (table := _table_of(player, farm)) is not None:
+        if not table.is_best:
+            return follow_plan(farm, winds, table.yaws(winds))
+        true = winds._replace(measured_direction=winds.direction)
+        return follow_plan(farm, true, table.yaws(true) if best_yaws is None else best_yaws)
+    if player.known_rule is not None:
+        return follow_rule(farm, winds, player.known_rule)
+    played = Outcomes.of(player.episodes(len(winds.speed), winds._asdict()))
+    return Outcomes(*(each[: len(winds.speed)] for each in played))
+
+
+def _by_quadrature(player: Player, farm: WindFarm) -> WindFarmScore:
+    done, blocks, parts = 0, _solved(farm)[1], []
+    while True:
+        new = yardstick(farm, range(done, blocks))
+        parts.append(outcomes_in(player, farm, new.nodes.winds, new.yaws))
+        best, played = yardstick(farm, range(blocks)), Outcomes.joined(parts)
+        missed = best.watts - played.watts.sum(axis=1)
+        regret, error = ratio_with_error(missed, best.watts, best.nodes.weights)
+        if error <= _tolerance(farm, regret):
+            break
+        if not _can_add(farm, blocks):
+            player.notes.warn(
+                f"The regret is only known to within {error:.1e}: it comes from too few of the "
+                f"{len(missed):,} winds that were tried.",
+                AccuracyWarning,
+            )
+            break
+        done, blocks = blocks, blocks + 1
+    return _score(farm, best, played, error, "quadrature")
+
+
+def _by_rollouts(player: Player, farm: WindFarm, count: int) -> WindFarmScore:
+    """Winds are drawn from the nodes, at which the best yaws are known: luck then cancels."""
+    known = yardstick(farm, range(_solved(farm)[1]))
+    rng, weights = np.random.default_rng([player.seed, 5]), known.nodes.weights
+    drawn = rng.choice(len(weights), count, p=weights / weights.sum())
+    true = known.nodes.winds.part(drawn)._asdict()
+    del true["measured_direction"]
+    winds = farm.site.winds(rng.random((len(Winds._fields), count)), true)
+    best = Yardstick(Nodes(winds, np.ones(count)), *(each[drawn] for each in known[1:]))
+    played = outcomes_in(player, farm, winds, best.yaws)
+    missed = best.watts - played.watts.sum(axis=1)
+    unit = max(best.watts.mean(), 1e-300)
+    residuals = (missed - best.watts * missed.mean() / unit) / unit
+    # The nodes' own error shows as scatter between the lattice's copies.
+    by_copy = np.bincount(drawn % COPIES, residuals, COPIES) * COPIES / count
+    error = max(standard_error(residuals), float(by_copy.std(ddof=1)) / math.sqrt(COPIES))
+    if error > _SMALLEST_ERROR and is_lopsided(residuals):
+        player.notes.warn(too_few_episodes(count), AccuracyWarning)
+    return _score(farm, best, played, error, "rollouts")
+
+
+def _score(
+    farm: WindFarm, best: Yardstick, played: Outcomes, error: float, method: str
+) -> WindFarmScore:
+    solution, (winds, weights) = _solved(farm)[0], best.nodes
+    sector = np.rint(winds.direction * _SECTORS / 360.0).astype(np.int64) % _SECTORS
+    made, possible, greedy = (
+        np.bincount(sector, weights * each, _SECTORS)
+        for each in (played.watts.sum(axis=1), best.watts, best.greedy_watts)
+    )
+    by_direction = (possible - made) / max(possible.sum(), 1e-300)
+    regret = float(by_direction.sum())
+    watts = solution.watts * (1.0 - regret)
+    gain = round(watts / solution.greedy_watts - 1.0, 14) + 0.0
+    power, speed, yaw = (np.average(np.abs(each), axis=0, weights=weights) for each in played)
+    return WindFarmScore(
+        watts=watts,
+        regret=regret,
+        error=error,
+        gain=gain,
+        share_of_gain=gain / solution.gain if solution.gain > 1e-9 else np.nan,
+        annual_energy_gwh=watts * GWH_A_YEAR_PER_WATT,
+        best_watts=solution.watts,
+        greedy_watts=solution.greedy_watts,
+        method=method,
+        exact=False,
+        notes=(),
+        directions=read_only(np.arange(_SECTORS) * 360.0 / _SECTORS),
+        regret_by_direction=read_only(by_direction),
+        gain_by_direction=read_only(made / np.where(greedy > 0.0, greedy, np.nan) - 1.0),
+        power_watts=read_only(power * watts / max(power.sum(), 1e-300)),
+        speed=read_only(speed),
+        absolute_yaw=read_only(yaw),
+    )

@@ -1,0 +1,162 @@
+"""Episodes on a wind farm, one at a time and in batches. Both run the same compiled steps."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wind_gym.farms.base import Draw, Info, Options, Transition
+from wind_gym.farms.wind_farm import kernels, observation
+from wind_gym.farms.wind_farm.layouts import orders_of_play
+from wind_gym.farms.wind_farm.site import Site, Winds
+from wind_gym.support import checks
+from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
+from wind_gym.support.parallel import in_parallel
+
+MAX_CELLS = 30_000_000  # 56 bytes each
+_SLOTS_A_THREAD = 256  # fewer take less time than waking a thread does
+
+
+def _info(turbine: int | Ints, speed: Values, yaw: Values, watts: Values) -> Info:
+    return {"turbine": turbine, "speed": speed, "yaw": yaw, "power_watts": watts}
+
+
+class FarmBatch:
+    def __init__(self, site: Site, num_envs: int) -> None:
+        checks.integer(
+            "num_envs × turbines of a wind farm", num_envs * site.n_turbines, 1, MAX_CELLS
+        )
+        self._site, self._size = site, num_envs
+        self.frames = np.zeros((num_envs, kernels.FRAME_FIELDS, site.n_turbines))
+        self.winds = np.zeros((num_envs, kernels.WIND_FIELDS))
+        self._drawn = np.zeros((len(Winds._fields), num_envs))
+        self._observations: Observations | None = None
+
+    def checked(self, options: Options) -> Options:
+        return self._site.checked(options, self._size)
+
+    def begin(self, draw: Draw, slots: Bools | None, options: Options) -> int:
+        chances = np.asarray(draw(lambda rng: rng.random(self._drawn.shape)))
+        where = np.arange(self._size) if slots is None else np.flatnonzero(slots)
+        given = {name: each[where] if np.ndim(each) else each for name, each in options.items()}
+        winds = self._site.winds(chances[:, where], given)
+        self._drawn[:, where] = drawn = np.array(winds)
+
+        def work(first: int, last: int) -> None:
+            part = slice(first, last)
+            layouts = self._site.layouts(winds.layout_seed[part])
+            orders = orders_of_play(layouts, winds.measured_direction[part])
+            kernels.begin(
+                self.frames, self.winds, where[part], layouts, orders, drawn[:, part].copy()
+            )
+
+        in_parallel(work, len(where), _SLOTS_A_THREAD)
+        self._observations = None
+        return 0
+
+    def advance(
+        self, draw: Draw, step: int | Ints, actions: Floats, idle: Bools | None
+    ) -> tuple[Floats, Info]:
+        site, yaws, steps = self._site, actions, filled(self._size, step, np.int64)
+        yaws.clip(-1.0, 1.0, out=yaws)
+        yaws *= site.max_yaw
+        if idle is not None:
+            steps[idle], yaws[idle] = -1, 0.0
+        results = np.empty((3, self._size))
+        self._observations = seen = np.empty((self._size, observation.SIZE), np.float32)
+
+        def work(first: int, last: int) -> None:
+            found, pairs = kernels.scratch(site.n_turbines)
+            kernels.advance(
+                self.frames,
+                self.winds,
+                site.curve,
+                steps,
+                yaws,
+                found,
+                pairs,
+                results,
+                seen,
+                first,
+                last,
+            )
+
+        in_parallel(work, self._size, _SLOTS_A_THREAD)
+        turbine, speed, watts = results
+        return watts * site.reward_per_watt, _info(turbine.astype(np.int64), speed, yaws, watts)
+
+    def observe(self, step: int | Ints) -> Observations:
+        """`advance` leaves the next ones ready, while each slot's data is in the cache."""
+        ready, self._observations = self._observations, None
+        if ready is not None:
+            return ready
+        steps = filled(self._size, step, np.int64)
+        seen = np.empty((self._size, observation.SIZE), np.float32)
+
+        def work(first: int, last: int) -> None:
+            found, _ = kernels.scratch(self._site.n_turbines)
+            kernels.observe(
+                self.frames, self.winds, self._site.curve, steps, found, seen, first, last
+            )
+
+        in_parallel(work, self._size, 2 * _SLOTS_A_THREAD)
+        return seen
+
+    def upcoming(self, step: int | Ints) -> Info:
+        slots, at = np.arange(self._size), np.minimum(step, self._site.n_turbines - 1)
+        speed = self.winds[:, kernels.SPEED] - self.frames[slots, kernels.DEFICIT, at]
+        turbine = self.frames[slots, kernels.TURBINE, at].astype(np.int64)
+        return _info(turbine, speed.clip(min=0.0), np.zeros(self._size), np.zeros(self._size))
+
+    def conditions(self) -> Mapping[str, Floats]:
+        return dict(zip(Winds._fields, self._drawn, strict=True))
+
+
+class FarmEpisode:
+    def __init__(self, site: Site) -> None:
+        self.steps_done = site.n_turbines
+        self._site, self._batch = site, FarmBatch(site, 1)
+        self._step, self._yaw = np.zeros(1, np.int64), np.zeros(1)
+        (self._found, self._pairs), self._results = (
+            kernels.scratch(site.n_turbines),
+            np.empty((3, 1)),
+        )
+        self._seen = np.empty((1, observation.SIZE), np.float32)
+
+    def checked(self, options: Options) -> Options:
+        for name, value in options.items():
+            checks.number(name, value)
+        return self._batch.checked(options)
+
+    def begin(self, rng: np.random.Generator, options: Options) -> Observations:
+        self.steps_done = self._batch.begin(lambda sample: sample(rng), None, options)
+        return self._batch.observe(0).reshape(-1)
+
+    def step(self, rng: np.random.Generator, action: float) -> Transition:
+        site, batch = self._site, self._batch
+        self._yaw[0] = yaw = site.max_yaw * (
+            action if -1.0 <= action <= 1.0 else 1.0 if action > 0.0 else -1.0
+        )
+        self._step[0] = self.steps_done
+        kernels.advance(
+            batch.frames,
+            batch.winds,
+            site.curve,
+            self._step,
+            self._yaw,
+            self._found,
+            self._pairs,
+            self._results,
+            self._seen,
+            0,
+            1,
+        )
+        self.steps_done += 1
+        (turbine,), (speed,), (watts,) = self._results.tolist()
+        ended, info = self.steps_done == site.n_turbines, _info(int(turbine), speed, yaw, watts)
+        return self._seen[0].copy(), watts * site.reward_per_watt, ended, False, info
+
+    def upcoming(self) -> Info:
+        return {name: each.item() for name, each in self._batch.upcoming(self.steps_done).items()}
+
+    def conditions(self) -> Mapping[str, float]:
+        return {name: each.item() for name, each in self._batch.conditions().items()}

@@ -1,0 +1,86 @@
+"""Where the turbines stand."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats, Ints
+
+Layout: TypeAlias = tuple[tuple[float, float], ...]
+
+MIN_SPACING = 2.0  # rotor diameters; the wake model does not hold nearer
+MAX_LAYOUT_SEED = 2.0**32
+_MAX_COORDINATE = 1e8
+_GRID_SPACING = 5.0
+_NEAREST, _FARTHEST = 3.0, 9.0
+_SHARED_DRAWS = 7
+_TIE_BREAK = 1e-9  # turbines abreast go from left to right, however they are numbered
+
+
+def square_grid(rotor_diameter: float) -> Layout:
+    """3 × 3, numbered west to east and then south to north."""
+    places = [_GRID_SPACING * rotor_diameter * index for index in range(3)]
+    return tuple((east, north) for north in places for east in places)
+
+
+def checked_layout(given: object) -> Layout:
+    points = checks.number_array("layout", given, -_MAX_COORDINATE, _MAX_COORDINATE)
+    if points.ndim != 2 or points.shape[1] != 2 or not len(points):
+        raise ValueError(
+            "layout must list [east, north] in metres for each turbine, as in "
+            f"[[0, 0], [400, 30]], got shape {points.shape}."
+        )
+    checks.integer("The layout's number of turbines", len(points), 1, checks.MAX_TURBINES)
+    return tuple(map(tuple, points.tolist()))
+
+
+def check_spacing(layout: Layout, rotor_diameter: float) -> None:
+    points = np.array(layout)
+    for turbine in range(1, len(points)):
+        distances = np.hypot(*(points[:turbine] - points[turbine]).T)
+        if distances.min() < MIN_SPACING * rotor_diameter * (1.0 - 1e-9):
+            raise ValueError(
+                f"Turbines {distances.argmin()} and {turbine} are {distances.min():.4g} m apart. "
+                f"Keep them at least {MIN_SPACING:g} rotor diameters "
+ f"({MIN_SPACING * rotor_diameter:g} m) apart, and give the layout in metres east and north."
+            )
+
+
+def orders_of_play(layouts: Floats, directions: Floats) -> Ints:
+    """The turbines from upwind to downwind, shape (directions, turbines)."""
+    turned = np.radians(directions)[:, None] + _TIE_BREAK
+    return np.argsort(-np.sin(turned) * layouts[..., 0] - np.cos(turned) * layouts[..., 1])
+
+
+def random_layouts(n_turbines: int, seeds: Floats) -> Floats:
+    """Rows and skewed or jittered grids, 3 to 9 diameters apart and turned any way.
+
+    The result is in diameters from each layout's centre, with shape (seeds, turbines, 2).
+    """
+    chances = _uniforms(seeds, _SHARED_DRAWS + 2 * n_turbines)
+    shape, width, along, across, style, amount, turn = chances[:, :_SHARED_DRAWS].T[..., None]
+    widest = max(2.0, 1.6 * n_turbines**0.5)
+    columns = np.where(shape < 0.25, n_turbines, np.floor(2.0 + width * (widest - 1.0)))
+    line, column = np.divmod(np.arange(n_turbines), columns)
+    along, across = (_NEAREST + (_FARTHEST - _NEAREST) * each for each in (along, across))
+    skew = np.where(style < 0.5, amount - 0.5, 0.0)
+    points = (column + skew * line) * along + 1j * line * across
+    jitter = np.where(style < 0.5, 0.0, amount) * ((np.minimum(along, across) - _NEAREST) / 2).clip(
+        max=1.0
+    )
+    reach, angle = chances[:, _SHARED_DRAWS::2], chances[:, _SHARED_DRAWS + 1 :: 2]
+    points += jitter * np.sqrt(reach) * np.exp(2j * np.pi * angle)
+    points = (points - points.mean(axis=1, keepdims=True)) * np.exp(2j * np.pi * turn)
+    return np.stack([points.real, points.imag], axis=2)
+
+
+def _uniforms(seeds: Floats, count: int) -> Floats:
+    """SplitMix64's output for each seed: NumPy's generators take one seed at a time."""
+    counters = (seeds.astype(np.uint64)[:, None] << np.uint64(20)) + np.arange(
+        1, count + 1, dtype=np.uint64
+    )
+    bits = counters * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53

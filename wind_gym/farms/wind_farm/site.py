@@ -1,0 +1,115 @@
+"""A wind farm as the arrays that episodes run on, and the winds that it draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from wind_gym.farms.base import Options, per_slot
+from wind_gym.farms.wind_farm.layouts import MAX_LAYOUT_SEED, random_layouts
+from wind_gym.farms.wind_farm.observation import MAX_WIND_SPEED
+from wind_gym.farms.wind_farm.roses import Rose
+from wind_gym.support.arrays import Floats, Ints
+
+MAX_TURBULENCE, MAX_DIRECTION_ERROR = 0.5, 10.0
+ERROR_CUT = 3.0  # standard deviations
+
+# Is given a measured direction and a speed. Returns the true directions behind them, and chances.
+Belief: TypeAlias = Callable[[float, float], tuple[Floats, Floats]]
+
+_BOUNDS = {
+    "direction": (-720.0, 720.0),
+    "speed": (0.0, MAX_WIND_SPEED),
+    "measured_direction": (-720.0, 720.0),
+    "turbulence_intensity": (0.0, MAX_TURBULENCE),
+    "layout_seed": (0.0, MAX_LAYOUT_SEED),
+}
+
+
+class Winds(NamedTuple):
+    """All that is drawn for some episodes. These are also the options of `reset`."""
+
+    direction: Floats
+    speed: Floats
+    measured_direction: Floats
+    turbulence_intensity: Floats
+    layout_seed: Floats
+
+    def part(self, which: slice | Ints) -> "Winds":
+        return Winds(*(each[which] for each in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """`positions` is in rotor diameters from the farm's centre, or None if layouts are drawn."""
+
+    n_turbines: int
+    positions: Floats | None
+    curve: Floats
+    rose: Rose
+    wind_direction: float | None
+    wind_speed: float | None
+    turbulence: tuple[float, float]
+    direction_error: float
+    max_yaw: float
+    reward_per_watt: float
+
+    def layouts(self, seeds: Floats) -> Floats:
+        """Shape (seeds, turbines, 2), or one layout for all."""
+        if self.positions is None:
+            return random_layouts(self.n_turbines, seeds)
+        return self.positions[None]
+
+    def checked(self, options: Options, num_envs: int) -> Options:
+        given = {
+            name: per_slot(name, options[name], *bounds, num_envs)
+            for name, bounds in _BOUNDS.items()
+            if name in options
+        }
+        if "measured_direction" in given:
+            widest = ERROR_CUT * MAX_DIRECTION_ERROR
+            gap = angle_between(given["measured_direction"], given.get("direction", np.nan))
+            if not (np.abs(gap) <= widest).all():
+                raise ValueError(
+                    f"measured_direction needs the option direction too, within {widest:g}° of it."
+                )
+        if "layout_seed" in given and (given["layout_seed"] % 1.0).any():
+            raise ValueError(f"layout_seed must be whole, got {given['layout_seed']}.")
+        return given
+
+    def winds(self, chances: Floats, options: Options) -> Winds:
+        """`chances` is uniform on [0, 1), with a line for each field. Options replace draws."""
+        count = chances.shape[1]
+
+        def chosen(name: str, pinned: float | None = None) -> Floats | None:
+            value = options.get(name, pinned)
+            return None if value is None else np.full(count, value)
+
+        def either(name: str, otherwise: Floats) -> Floats:
+            return np.full(count, options[name]) if name in options else otherwise
+
+        if (direction := chosen("direction", self.wind_direction)) is None:
+            direction = self.rose.directions_at(chances[0])
+        if (speed := chosen("speed", self.wind_speed)) is None:
+            speed = self.rose.speeds_at(direction, chances[1])
+        measured = either("measured_direction", direction + self._errors(chances[2]))
+        least, most = self.turbulence
+        turbulence = either("turbulence_intensity", least + (most - least) * chances[3])
+        seed = either(
+            "layout_seed", np.floor(chances[4] * MAX_LAYOUT_SEED * (self.positions is None))
+        )
+        return Winds(direction % 360.0, speed, measured % 360.0, turbulence, seed)
+
+    def _errors(self, chances: Floats) -> Floats:
+        if not self.direction_error:
+            return np.zeros_like(chances)
+        from scipy.special import ndtr, ndtri
+
+        tail = ndtr(-ERROR_CUT)
+        return np.asarray(self.direction_error * ndtri(tail + (1.0 - 2.0 * tail) * chances))
+
+
+def angle_between(one: Floats, other: Floats | float) -> Floats:
+    """`one` − `other` in degrees, from −180 to 180."""
+    return (one - other + 180.0) % 360.0 - 180.0

@@ -1,0 +1,99 @@
+"""A turbine's power and thrust against the wind's speed."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from wind_gym.farms.actuator_disk import GREEDY_INDUCTION, stage_power
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
+
+AIR_DENSITY = 1.225
+BETZ_LIMIT = 16 / 27
+_COLUMNS = {"speed": 100.0, "power_watts": 1e9, "thrust_coefficient": 2.0}
+_MAX_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Turbine:
+    """Curves are linear between their points, and the turbine stands still outside them.
+
+    With no points it is the paper's actuator disk at ψ = 1/3, which has no cut-in and no rating.
+    """
+
+    name: str
+    speed: tuple[float, ...] = ()
+    power_watts: tuple[float, ...] = ()
+    thrust_coefficient: tuple[float, ...] = ()
+
+    def curve(self, rotor_diameter: float) -> Floats:
+        """Speeds, watts, thrust coefficients and the slopes of those two, for the compiled code.
+
+        The disk has one column, with its watts at 1 m/s.
+        """
+        if not self.speed:
+            watts = 2.0 * AIR_DENSITY * _area(rotor_diameter) * stage_power(1.0, GREEDY_INDUCTION)
+            thrust = 4.0 * GREEDY_INDUCTION * (1.0 - GREEDY_INDUCTION)
+            return np.array([[1.0], [watts], [thrust], [0.0], [0.0]])
+        points = np.array([self.speed, self.power_watts, self.thrust_coefficient])
+        slopes = np.pad(np.diff(points[1:]) / np.diff(points[0]), ((0, 0), (0, 1)))
+        return np.vstack([points, slopes])
+
+    def watts(self, speeds: Floats, rotor_diameter: float) -> Floats:
+        """Of a lone turbine that faces the wind."""
+        if not self.speed:
+            return np.asarray(self.curve(rotor_diameter)[1, 0] * speeds**3)
+        return np.asarray(np.interp(speeds, self.speed, self.power_watts, 0.0, 0.0))
+
+    def to_spec(self) -> str | dict[str, object]:
+        if not self.speed:
+            return self.name
+        return {"name": self.name} | {key: list(getattr(self, key)) for key in _COLUMNS}
+
+    def __repr__(self) -> str:
+        return f"Turbine({self.name!r})"
+
+
+DISK = Turbine("disk")
+
+
+def _area(rotor_diameter: float) -> float:
+    return math.pi * rotor_diameter**2 / 4.0
+
+
+def best_efficiency(speed: Floats, watts: Floats, rotor_diameter: float) -> float:
+    """The curve's highest share of the power in the wind."""
+    moving = speed >= 1.0
+    in_wind = 0.5 * AIR_DENSITY * _area(rotor_diameter) * speed[moving] ** 3
+    return float(np.max(watts[moving] / in_wind, initial=0.0))
+
+
+def turbine_from(spec: Mapping[str, object]) -> Turbine:
+    checks.known_keys("field of turbine", spec, ("name", *_COLUMNS))
+    if missing := [key for key in _COLUMNS if key not in spec]:
+        raise ValueError(
+            f"turbine needs a list for each of {', '.join(_COLUMNS)}, and has no {missing[0]}."
+        )
+    columns = [
+        checks.number_array(f"turbine.{key}", spec[key], 0.0, most)
+        for key, most in _COLUMNS.items()
+    ]
+    shapes = [each.shape for each in columns]
+    if len(set(shapes)) > 1 or len(shapes[0]) != 1 or not 2 <= shapes[0][0] <= _MAX_POINTS:
+        raise ValueError(
+            f"A turbine's curves must be flat lists of one length, from 2 to {_MAX_POINTS:,}, "
+            f"got shapes {shapes}."
+        )
+    speed, watts, thrust = np.array(columns)[:, np.argsort(columns[0], kind="stable")]
+    if (repeated := np.diff(speed) == 0.0).any():
+        raise ValueError(
+            f"The turbine's curves have {speed[1:][repeated][0]:g} m/s twice. For a jump, as at "
+            "cut-out, move one of the two points by 0.001 m/s."
+        )
+    if not watts.any():
+        raise ValueError("The turbine's power is 0 at every speed. Check its curve.")
+    return Turbine(
+        str(spec.get("name", "custom")), *(tuple(each.tolist()) for each in (speed, watts, thrust))
+    )

@@ -1,0 +1,203 @@
+"""One turbine's wake, and what it does to a rotor downwind. Lengths are in rotor diameters.
+
+The deficit is Niayifar and Porté-Agel's Gaussian (2016), bent as Jiménez et al. (2010) have it,
+and the added turbulence is Crespo and Hernández's (1996). Deficits add, and the strongest added
+turbulence counts. The constants are those of PyWake's `Niayifar_PorteAgel_2016`.
+"""
+
+import math
+from typing import NamedTuple
+
+from wind_gym.support.arrays import Floats
+from wind_gym.support.compiling import compiled
+
+FILE = __file__
+RADIUS = 0.5
+REACH = 4.0  # widths from a rotor's rim; further out, its mean is below 1e-4 of the Gaussian's peak
+LANES = 4
+FAR_ASIDE = 1e6  # where the pairs that fill a vector up stand
+_LAGUERRE_TERMS = 12
+_BEND_DECAY = 0.1
+_MAX_THRUST_FOR_WIDTH = 0.899
+# PyWake sums the deflection by 19 trapezoids that grow by this much each, over a span of 10^1.1.
+_TRAPEZOID_GROWTH, _TRAPEZOID_SPAN = 1.1 * math.log(10.0) / 19, 10**1.1 - 1.0
+
+
+class Wake(NamedTuple):
+    """`speed` is what the turbine sees. The width is `first_width` + `growth` × the distance.
+
+    `angle` is the wake's skew at the rotor, and `stirring` the turbulence added 1 D behind it.
+    """
+
+    speed: float
+    thrust: float
+    first_width: float
+    growth: float
+    angle: float
+    stirring: float
+
+
+@compiled(inline=True)
+def on_curve(curve: Floats, speed: float) -> tuple[float, float]:
+    """Watts and the thrust coefficient. `curve` is `Turbine.curve`."""
+    count = curve.shape[1]
+    if count == 1:
+        return curve[1, 0] * speed * speed * speed, curve[2, 0]
+    if not curve[0, 0] <= speed <= curve[0, count - 1]:
+        return 0.0, 0.0
+    below, left = 0, count - 1
+    while left > 1:
+        half = left // 2
+        below += half * (curve[0, below + half] <= speed)
+        left -= half
+    past = speed - curve[0, below]
+    return curve[1, below] + past * curve[3, below], curve[2, below] + past * curve[4, below]
+
+
+@compiled(inline=True)
+def ambient_factor(ambient: float) -> float:
+    """The part of the added turbulence that all wakes in one wind share."""
+    return float(0.73 * ambient**0.0325)
+
+
+@compiled(inline=True)
+def growth_rate(turbulence: float) -> float:
+    return 0.3837 * turbulence + 0.003678
+
+
+@compiled(inline=True)
+def first_width(thrust: float) -> float:
+    slowed = math.sqrt(1.0 - min(thrust, _MAX_THRUST_FOR_WIDTH))
+    return 0.2 * math.sqrt(0.5 * (1.0 + slowed) / slowed)
+
+
+@compiled(inline=True)
+def stirring(thrust: float, factor: float) -> float:
+    induction = 0.5 * (1.0 - math.sqrt(1.0 - min(thrust, 1.0)))
+    return factor * math.exp(0.8325 * math.log(max(induction, 1e-10)))
+
+
+@compiled(inline=True)
+def operate(
+    curve: Floats, speed: float, turbulence: float, factor: float, yaw: float
+) -> tuple[float, Wake]:
+    """A turbine's watts and its wake, at a yaw in radians."""
+    sine, cosine = math.sin(yaw), math.cos(yaw)
+    watts, thrust = on_curve(curve, speed * cosine)
+    thrust *= cosine * cosine
+    angle = 0.5 * thrust * cosine * cosine * sine
+    width, growth = first_width(thrust), growth_rate(turbulence)
+    return watts, Wake(speed, thrust, width, growth, angle, stirring(thrust, factor))
+
+
+@compiled(inline=True)
+def bend_lengths(down: float) -> tuple[float, float]:
+    """The wake's centre lies `angle` × the first + `angle`³ × the second to the right.
+
+    That is the integral of tan(angle / (1 + 0.1 x)²), with the Euler-Maclaurin term by which
+    PyWake's trapezoids exceed it. Leaving that out costs up to 6e-4 of a turbine's power.
+    """
+    left = 1.0 / (1.0 + _BEND_DECAY * down)
+    squared, shift = left * left, _BEND_DECAY * down / _TRAPEZOID_SPAN - 1.0
+    excess = 1.0 - left + shift * (1.0 - squared + shift * (1.0 - squared * left) / 3.0)
+    linear = 1.0 - left + 0.5 * _TRAPEZOID_GROWTH**2 * excess
+    return linear / _BEND_DECAY, (1.0 - squared * squared * left) / (15.0 * _BEND_DECAY)
+
+
+@compiled(inline=True)
+def centre_line(wake: Wake, lengths: tuple[float, float]) -> float:
+    return wake.angle * (lengths[0] + wake.angle * wake.angle * lengths[1])
+
+
+@compiled(inline=True)
+def centre_deficit(wake: Wake, inverse_variance: float) -> float:
+    """In m/s."""
+    return wake.speed * (1.0 - math.sqrt(max(0.0, 1.0 - 0.125 * wake.thrust * inverse_variance)))
+
+
+@compiled(inline=True)
+def _exp_minus(q: float) -> float:
+    """exp(−q) to 1e-9 for q from 0 to 32. The C library's cannot be vectorised."""
+    small, value = q / 64.0, 1.0
+    for n in range(7, 0, -1):
+        value = 1.0 - small * value * (1.0 / n)
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@compiled(inline=True)
+def _angle(cosine: float, root: float) -> float:
+    """arccos to 2e-8, given √(1 − |cosine|): Abramowitz and Stegun, 4.4.46."""
+    size = abs(cosine)
+    series = -0.0012624911
+    series = (series * size + 0.0066700901) * size - 0.0170881256
+    series = (series * size + 0.0308918810) * size - 0.0501743046
+    series = (series * size + 0.0889789874) * size - 0.2145988016
+    acute = root * (series * size + 1.5707963050)
+    return acute if cosine >= 0.0 else math.pi - acute
+
+
+@compiled(inline=True)
+def _rotor_deficit(wake: Wake, width: float, offset: float) -> float:
+    """The mean deficit over a rotor whose hub is `offset` from the wake's centre.
+
+    With p = R² / 2σ² and q = offset² / 2σ², a Gaussian's mean over the disk is the noncentral χ²
+    probability exp(−q) Σ (−p)ⁿ Lₙ(q) / (n + 1)!, where Lₙ are Laguerre's polynomials.
+    """
+    inverse_variance = 1.0 / (width * width)
+    p = 0.5 * RADIUS * RADIUS * inverse_variance
+    q = min(32.0, 0.5 * offset * offset * inverse_variance)
+    before, laguerre, weight, total = 0.0, 1.0, 1.0, 1.0
+    for n in range(_LAGUERRE_TERMS):
+        following = (2 * n + 1 - q) * (1.0 / (n + 1)) * laguerre - n / (n + 1) * before
+        before, laguerre = laguerre, following
+        weight *= p * (-1.0 / (n + 2))
+        total += weight * laguerre
+    deficit = centre_deficit(wake, inverse_variance) * _exp_minus(q) * total
+    return deficit if offset < RADIUS + REACH * width else 0.0
+
+
+@compiled(inline=True)
+def _rotor_overlap(width: float, offset: float) -> float:
+    """The share of a rotor inside the turbulent core, whose radius is two widths."""
+    core = 2.0 * width
+    larger, smaller = max(core, RADIUS), min(core, RADIUS)
+    gap, scale = larger * larger - smaller * smaller, 0.5 / (larger * smaller * max(offset, 1e-9))
+    of_larger = min(1.0, (offset * offset + gap) * smaller * scale)
+    of_smaller = max(-1.0, min(1.0, (offset * offset - gap) * larger * scale))
+    root = math.sqrt(1.0 - of_larger)
+    sectors = larger * larger * _angle(of_larger, root)
+    sectors += smaller * smaller * _angle(of_smaller, math.sqrt(1.0 - abs(of_smaller)))
+    # With `larger` for `core` this is the lens exactly. PyWake differs where the core is smaller.
+    kite = root * math.sqrt(1.0 + of_larger) * core * offset
+    lens = max(0.0, sectors - kite) * (1.0 / (math.pi * RADIUS * RADIUS))
+    return 1.0 if offset <= larger - smaller else lens if offset < core + RADIUS else 0.0
+
+
+@compiled(inline=True)
+def padded(count: int) -> int:
+    """Whole vectors: a loop's remainder would run a pair at a time."""
+    return (count + LANES - 1) // LANES * LANES
+
+
+@compiled()
+def spread(wake: Wake, downs: Floats, sides: Floats, deficits: Floats, overlaps: Floats) -> None:
+    """What the wake does to rotors so far downwind of its turbine, and so far to the right."""
+    for pair in range(len(downs)):
+        width = wake.first_width + wake.growth * downs[pair]
+        offset = abs(sides[pair] - centre_line(wake, bend_lengths(downs[pair])))
+        deficits[pair] = _rotor_deficit(wake, width, offset)
+        overlaps[pair] = _rotor_overlap(width, offset)
+
+
+@compiled(inline=True)
+def cone(wake: Wake) -> tuple[float, float]:
+    """The mouth and the slope of a cone that holds all that the wake reaches, bend included."""
+    mouth = RADIUS + REACH * wake.first_width + 2.6 * abs(wake.angle)
+    return mouth, REACH * wake.growth + 0.26 * abs(wake.angle)
+
+
+@compiled(inline=True)
+def turbulence_decay(down: float) -> float:
+    return math.exp(-0.32 * math.log(down))

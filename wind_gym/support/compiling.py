@@ -1,0 +1,39 @@
+"""Compile numerical loops with Numba. Importing this imports Numba, which takes a moment."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def compiled(inline: bool = False, calls: tuple[str, ...] = ()) -> Callable[[_Function], _Function]:
+    """Compiled on first use and cached on disk. It runs without the GIL.
+
+    It may allocate no arrays, since it counts no references: threads would contend over those.
+    A loop runs on the processor's vector units only if all that it calls is `inline`.
+    `calls` lists the other files whose compiled functions it uses: Numba renews its cache only
+    when a function's own file changes.
+    """
+
+    def decorate(function: _Function) -> _Function:
+        if calls:
+            sources = b"".join(Path(each).read_bytes() for each in calls)
+            function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:8]}"
+        options: dict[str, Any] = {
+            "nogil": True,
+            "fastmath": {"arcp", "contract", "nsz"},
+            "error_model": "numpy",
+            "forceinline": inline,
+            "_nrt": False,
+        }
+        try:
+            kernel = numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # neither the install nor the user's cache folder can be written
+            kernel = numba.njit(**options)(function)
+        return cast(_Function, kernel)
+
+    return decorate

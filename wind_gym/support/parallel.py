@@ -1,0 +1,47 @@
+"""Share out work that releases the GIL.
+
+Numba's own thread pools are either unsafe after a fork or unsafe to enter from two threads.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+
+from wind_gym.support import checks
+
+_MAX_THREADS = 1_024
+
+
+def thread_count() -> int:
+    """`NUMBA_NUM_THREADS`, which joblib sets in its workers, or else every core."""
+    given = os.environ.get("NUMBA_NUM_THREADS")
+    if given is not None:
+        return checks.integer(
+            "NUMBA_NUM_THREADS", int(given) if given.isdigit() else given, 1, _MAX_THREADS
+        )
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One a process, since a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix="wind-gym")
+
+
+def in_parallel(work: Callable[[int, int], None], count: int, smallest_share: int) -> None:
+    """Call `work(first, last)` on shares of `range(count)`, one of them in this thread."""
+    shares = min(count // smallest_share, thread_count()) if count >= 2 * smallest_share else 1
+    if shares == 1:
+        work(0, count)
+        return
+    own, *others = pairwise(count * share // shares for share in range(shares + 1))
+    futures = [_pool(os.getpid()).submit(work, *each) for each in others]
+    try:
+        work(*own)
+    finally:
+        for future in futures:
+            future.result()
