@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 LINES = 10_000_000
-_RECORDS_A_WRITE = 250_000
+_RECORDS_A_WRITE = 50_000
 _WAKES = [1.0, 0.8, 0.75, 0.74]
 # A process of its own, so that the peak includes Python and its libraries, and nothing else.
 _CHILD = """
@@ -28,22 +28,27 @@ print(peak if sys.platform == "darwin" else 1024 * peak)
 def _write(path: Path, layout: str, lines: int) -> None:
     """About 40 bytes a line. Nearly every record is usable, which is the worst case."""
     rng, count = np.random.default_rng(0), len(_WAKES)
-    records = lines // count if layout == "long" else lines
-    for start in range(0, records, _RECORDS_A_WRITE):
-        steps = np.arange(start, min(start + _RECORDS_A_WRITE, records))
-        times = (np.datetime64("2020-01-01T00:00:00") + 10 * steps).astype(str)
-        speeds = rng.uniform(5, 11, (len(steps), 1)) * rng.normal(_WAKES, 0.04, (len(steps), count))
-        if layout == "long":
-            columns = {
-                "time": times.repeat(count),
-                "turbine": np.tile([f"T{k + 1}" for k in range(count)], len(steps)),
-                "speed": speeds.ravel().round(2),
-                "power": (1.4 * speeds.ravel() ** 3).round(1),
-                "direction": rng.uniform(260, 280, speeds.size).round(1),
-            }
-        else:
-            columns = {"time": times} | {f"T{k + 1}": speeds[:, k].round(2) for k in range(count)}
-        pd.DataFrame(columns).to_csv(path, mode="a", header=start == 0, index=False)
+    shape = (_RECORDS_A_WRITE, count)
+    speeds = rng.uniform(5, 11, (_RECORDS_A_WRITE, 1)) * rng.normal(_WAKES, 0.04, shape)
+    names = [f"T{k + 1}" for k in range(count)]
+    frame = pd.DataFrame(speeds.round(2), columns=names)
+    if layout == "long":
+        columns = {
+            "turbine": np.tile(names, _RECORDS_A_WRITE),
+            "speed": speeds.ravel().round(2),
+            "power": (1.4 * speeds.ravel() ** 3).round(1),
+            "direction": rng.uniform(260, 280, speeds.size).round(1),
+        }
+        frame = pd.DataFrame(columns)
+    # Formatting numbers takes longer than the benchmark, so they repeat under new times.
+    header, *readings = frame.to_csv(index=False).splitlines()
+    with path.open("w") as file:
+        print(f"time,{header}", file=file)
+        for start in range(0, lines, len(readings)):
+            record = np.arange(start, min(start + len(readings), lines))
+            record //= count if layout == "long" else 1
+            times = (np.datetime64("2020-01-01T00:00:00") + 10 * record).astype(str).tolist()
+            file.writelines(f"{at},{line}\n" for at, line in zip(times, readings, strict=False))
 
 
 def memory_over_file_size(layout: str, lines: int = LINES) -> tuple[float, str]:

@@ -60,6 +60,7 @@ LONG = {
         "timeStampUtc|turbineId|nacelleWindSpeed|activePowerKw|windDirectionDeg",
         "metMastWindSpeed|lidarWindSpeed|windSpeedStdDev|powerSetPoint|generatorSpeed|x|y",
     ),
+    "prefixed": ("ts|id|WEC: ava. windspeed|Generator Power|WindDir10MinAvg", "WEC: max. Power"),
     "glued": ("TIMESTAMP|TURBINEID|WINDSPEEDAVG|ACTIVEPOWER|WINDDIRECTION", "WINDSPEEDMAX|PMAX"),
     "brackets": ("t|unit|ws 10min (avg)|power (avg)|wd", "ws 10min (std)|power (max)|speed (rpm)"),
 }
@@ -79,6 +80,8 @@ WIDE = {
         "Mast {} wind speed|Lidar wind speed 80m|WTG{} rotor speed|WTG{} reactive power|"
         "WTG{} wind speed filtered|Farm power",
     ),
+    "sensors": ("R8071{}_Ws_avg|R8071{}_P_avg|R8071{}_Wa_avg", "R8071{}_Ws1_avg|MM1_Ws_avg"),
+    "bare": ("T{}|T{} power|T{} dir", "T{} std"),
     "symbols": ("v{}|P{}|dir{}", "v{}_max|Q{}"),
     "units alone": ("T{} (m/s)|T{} (kW)|direction", ""),
     "two spellings": ("Hill Farm {}.WindSpeed|power_{}|wd_{}", ""),
@@ -172,6 +175,8 @@ def test_columns_of_another_kind_are_not_speeds():
         read(wide("temperature_{}"))
     with pytest.raises(ValueError, match="wind speed"):
         read(wide("rotor_speed_{}|power_{}"))
+    with pytest.raises(ValueError, match="not wind in m/s"):
+        read(wide("gone{}|T{}").filter(regex="time|T"))
 
 
 @pytest.mark.parametrize("names", ["speed_{}|power_{}|wd", "T{}|power_{}|wd"])
@@ -236,6 +241,7 @@ def test_directions_in_radians():
     ("frame", "options", "warning"),
     [
         (long().drop(columns="power"), {"sector": SECTOR}, "no power column"),
+        (long().assign(power=np.nan), {"sector": SECTOR}, "no power column"),
         (long(), {}, "no sector was given"),
         (wide(), {}, "no sector was given"),
         (wide().drop(columns="power_2"), {"sector": SECTOR}, "95 at speed_2"),
@@ -266,7 +272,8 @@ def test_what_is_missing_or_in_doubt_is_said(frame, options, warning):
 )
 def test_an_index_and_levels_of_names_in_a_frame_and_its_files(tmp_path, indexed):
     assert_clean(indexed)
-    indexed.to_excel(tmp_path / "data.xlsx") if indexed.columns.nlevels > 1 else None
+    if indexed.columns.nlevels > 1:
+        indexed.to_excel(tmp_path / "data.xlsx")
     if indexed.index.names != [None, None]:
         saved(indexed, tmp_path / "data.csv", index=True)
     for file in tmp_path.iterdir():
@@ -354,6 +361,12 @@ def test_a_profile_of_power_or_speed_by_number_or_distance(tmp_path, text):
     assert profile.ratios == pytest.approx([1, 0.512, 0.343])
     assert profile.wind_speed == (pytest.approx(10) if "km/h" in text or "velo" in text else None)
     assert profile.warnings == ()
+
+
+@pytest.mark.parametrize("counter", [None, "record", "row"])
+def test_records_beside_a_counter_are_not_a_profile(tmp_path, counter):
+    frame = wide("T{}").drop(columns="time").rename_axis(counter)[:20]
+    assert read(saved(frame, tmp_path / "data.csv", index=True)).speed == pytest.approx(SPEED[:20])
 
 
 def test_doubtful_profiles():

@@ -90,7 +90,7 @@ def test_a_year_with_rated_power_and_coarse_anemometers_loses_nothing(mean, nois
     speed = free_stream[:, None] * rng.normal([1, 0.85, 0.8], 0.03, (len(drift), 3))
     power = np.clip(2050 * (speed**3 - 27) / (12**3 - 27), 0, 2050).round()
     logged = (speed * rng.normal(1, noise, speed.shape)).round(decimals)
-    frame = pd.DataFrame(np.hstack([logged, power]), columns="v1 v2 v3 P1 P2 P3".split())
+    frame = pd.DataFrame(np.hstack([logged, power]), columns=["v1", "v2", "v3", "P1", "P2", "P3"])
     counts = read(frame).counts
     assert {fault: counts[fault] for fault in FAULTS if fault in counts} == {}
 

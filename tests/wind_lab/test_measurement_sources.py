@@ -55,6 +55,14 @@ def test_files_named_for_turbine_and_month(tmp_path, name):
     assert assert_clean(tmp_path).counts["duplicates"] == 30
 
 
+def test_a_turbines_file_is_not_left_out_for_its_column_names(tmp_path):
+    for turbine, own in enumerate(by_turbine(), start=1):
+        odd = own.set_axis(["time", "anem", "out", "phi"], axis=1)
+        saved(odd if turbine == 1 else own, tmp_path / f"T{turbine}.csv")
+    with pytest.raises(ValueError, match=r"T1\.csv"):
+        read(tmp_path)
+
+
 def test_one_turbines_months_are_not_turbines(tmp_path):
     own = by_turbine()[0]
     files = [

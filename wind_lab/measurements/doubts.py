@@ -7,9 +7,23 @@ import numpy as np
 from wind_gym.support.arrays import Floats
 from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements.lines import Values
+from wind_lab.measurements.screening import FASTEST
 
 _WINDIEST_SITE = 18.0  # m/s, as a median
 _SAMPLE = 100_000
+
+
+def check_are_speeds(names: Sequence[str], speed: Floats) -> None:
+    """A logger has a few codes, but a column of power has many values that no wind reaches."""
+    for name, own in zip(names, speed[:: len(speed) // _SAMPLE + 1].T, strict=True):
+        distinct = np.unique(own[np.isfinite(own)])
+        beyond = distinct[distinct > FASTEST]
+        if len(beyond) > max(8, 0.2 * len(distinct)):
+            raise ValueError(
+                f"The speeds of {name!r} include many such as {beyond[len(beyond) // 2]:g}, which "
+                f"are not wind in m/s. Name the wind speed with {option('columns', 'speed')}, or "
+                f"its unit with {option('speed_unit')}."
+            )
 
 
 def about_power(names: Sequence[str], speed: Floats, power: Values) -> list[str]:
@@ -45,7 +59,7 @@ def about_directions(direction: Values, *, has_north: bool) -> list[str]:
 def about_speeds(
     names: Sequence[str], speed: Floats, *, unit_assumed: bool, timed: bool
 ) -> list[str]:
-    some = speed[:: len(speed) // _SAMPLE + 1]
+    some: Floats = speed[:: len(speed) // _SAMPLE + 1]
     warnings = []
     if unit_assumed and (typical := float(np.median(some[:, 0]))) > _WINDIEST_SITE:
         warnings.append(

@@ -131,7 +131,7 @@ def curtailed(speed: Values, power: Values) -> Bools:
     def in_less_wind(speed: Values, scatters: float, at_most: float = 1.0) -> Values:
         slower = speed * min(at_most, math.exp(-scatters * scatter))
         # Below the slowest bin, the curve is taken to fall faster than a cube.
-        return np.interp(slower, [0.65 * speeds[0], *speeds], [0.0, *powers])
+        return np.asarray(np.interp(slower, [0.65 * speeds[0], *speeds], [0.0, *powers]))
 
     for start in range(0, len(speed), _SAMPLE):
         block = slice(start, start + _SAMPLE)

@@ -1,6 +1,7 @@
 """The columns that say when a line was measured, and at which turbine."""
 
 import re
+from functools import partial
 
 from wind_gym.support.tables import Source
 from wind_gym.support.tables.dialect import STAMP
@@ -10,7 +11,7 @@ from wind_lab.measurements.names import names_time, names_turbine, plain, words
 from wind_lab.measurements.plan import columns_called, named_column, only_one
 from wind_lab.measurements.selection import Selection
 
-_DATE = re.compile(r"\d[-/. ]\w+[-/. ]+\d+|\d{8}")
+_DATE = re.compile(r"\d[-/.]\w+[-/.]\d|\w,? \d{4}|\d{8}")
 _CLOCK = re.compile(r"\d[:h]\d\d")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?(?![:\d])")
 
@@ -26,10 +27,7 @@ def time_columns(source: Source, selection: Selection) -> tuple[int, ...]:
     clocks = [at for at in found if _holds(source, at, _CLOCK)]
     whole = [at for at in clocks if _holds(source, at, _DATE) and not _at_midnight(source, at)]
     if whole:
-        # UTC repeats no hour, and turbines agree on when a period starts.
-        return (
-            min(whole, key=lambda at: ("utc" not in words(names[at]), "end" in words(names[at]))),
-        )
+        return (min(whole, key=partial(_drawbacks, source)),)
     parts = [at for at, name in enumerate(names) if "".join(plain(name)) in vocabulary.DATE_PARTS]
     if found or parts:
         has_date = any(_holds(source, at, _DATE) for at in found)
@@ -60,13 +58,19 @@ def turbine_column(source: Source, selection: Selection, *, vaguely: bool) -> in
     attempts = [[at for at in free if names_turbine(names[at])]]
     if vaguely:
         attempts.append([at for at in free if names_turbine(names[at], vaguely=True)])
-        if names.count(UNNAMED_INDEX) + len(time_columns(source, selection)) > 1:
-            attempts.append([at for at in free if names[at] == UNNAMED_INDEX])
+        if time_columns(source, selection):
+            attempts.append([at for at in free if plain(names[at]) in ((UNNAMED_INDEX,), ("id",))])
     for attempt in attempts:
         # pandas writes the name of a header's level above the times.
         if found := [at for at in attempt if not _holds(source, at, STAMP)]:
             return only_one(source, "turbine", found)
     return None
+
+
+def _drawbacks(source: Source, column: int) -> tuple[bool, ...]:
+    """The time of the export never changes. Local time repeats an hour, which UTC does not."""
+    said = words(source.header.names[column])
+    return source.sample.cells(column).nunique() < 2, "utc" not in said, "end" in said
 
 
 def _holds(source: Source, column: int, pattern: re.Pattern[str]) -> bool:

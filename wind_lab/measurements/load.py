@@ -3,8 +3,10 @@
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path, PurePath
 
+import numpy as np
 import pandas as pd
 
 from wind_gym.support import checks
@@ -79,6 +81,9 @@ def _records(plans: list[Plan], selection: Selection, skipped: list[str]) -> Rec
             f"with {option('speed_unit')} if all have the same."
         )
     readings = read_readings(plans, selection)
+    if "power" in readings.values and np.isnan(readings.values["power"]).all():
+        del readings.values["power"]
+        plans = [_without_power(plan) for plan in plans]
     own_power = not any(plan.is_shared("power") for plan in plans)
     records = usable_records(readings, selection, factors, own_power=own_power)
     timed = records.induction is None and all(plan.time for plan in plans)
@@ -95,6 +100,12 @@ def _records(plans: list[Plan], selection: Selection, skipped: list[str]) -> Rec
     return records._replace(
         columns=_columns(plans, readings.turbines, selection),
         warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _without_power(plan: Plan) -> Plan:
+    return replace(
+        plan, readings={role: at for role, at in plan.readings.items() if role != "power"}
     )
 
 
@@ -125,8 +136,8 @@ def _about_missing(plans: list[Plan], selection: Selection, own_power: bool) -> 
     warnings = []
     if not _have(plans, "power") and not _have(plans, "induction"):
         warnings.append(
-            "There is no power column, so stopped and curtailed turbines cannot be dropped. If "
-            f"there is one, name it with {option('columns', 'power')}.{_suggestion(plans, 'power')}"
+            "There is no power column with readings, so stopped and curtailed turbines cannot be "
+            f"dropped. Name one with {option('columns', 'power')}.{_suggestion(plans, 'power')}"
         )
     elif not own_power:
         warnings.append(

@@ -16,6 +16,7 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 # The time over which a mean was taken, and the height: neither numbers a turbine.
 _PERIOD_OR_HEIGHT = re.compile(
     r"(?<![^\W_])(\d+-?min(ute)?s?|\d+[ _]min(?=[ _](avg|mean))|\d\d+ ?m)(?![^\W_])"
+    r"|10Min(?=Avg|Mean)"
 )
 _SYMBOL_AND_STATISTIC = re.compile(r"([pvu])(mean|avg|ave|std|min|max|act)")
 
@@ -24,7 +25,7 @@ class Meaning(NamedTuple):
     """`label` is what the name says beyond its role: a turbine, or words that are not known.
 
     A `foreign` column is a spread, a mast's reading, a set-point or the like. A `vague` role rests
-    on a symbol, such as `v`, or on a unit.
+    on a symbol, such as `v`, on a unit, or on a second best.
     """
 
     role: str | None
@@ -57,7 +58,11 @@ def meaning(name: str, unit: str = "") -> Meaning:
         role = roles[0]
         label = label_of(tuple(each for each in said if each not in vocabulary.ROLE_WORDS[role]))
         misfit = declared is not None and declared.quantity != QUANTITIES.get(role)
-        return Meaning(role, label, len(roles) > 1 or misfit or is_foreign(label))
+        # The generator's power will do, where the turbine's is not given.
+        at_generator = role == "power" and not vocabulary.GENERATOR.isdisjoint(label)
+        if at_generator:
+            label = tuple(word for word in label if word not in vocabulary.GENERATOR)
+        return Meaning(role, label, len(roles) > 1 or misfit or is_foreign(label), at_generator)
     for role, symbols in vocabulary.SYMBOLS.items():
         at = next((index for index, word in enumerate(said) if word in symbols), None)
         if at is not None and (declared is None or declared.quantity == QUANTITIES[role]):
@@ -72,7 +77,9 @@ def meaning(name: str, unit: str = "") -> Meaning:
 
 
 def label_of(said: Words) -> Words:
-    return tuple(word for word in said if word not in vocabulary.NEUTRAL)
+    """The words that may name a turbine. `turbine` alone names none."""
+    label = tuple(word for word in said if word not in vocabulary.NEUTRAL)
+    return () if vocabulary.TURBINE_WORDS.issuperset(label) else label
 
 
 def is_foreign(label: Words) -> bool:

@@ -1,5 +1,6 @@
 """Decide the layout of each source, and how the sources make up one set of records."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -34,6 +35,12 @@ def plan_sources(sources: Sequence[Source], selection: Selection) -> tuple[list[
         source, cause = refusals[0] if refusals else (sources[0], _no_speed(sources[0], selection))
         with errors_naming(source.name):
             raise cause
+    # A file named like those that were read is a turbine's too, and cannot be left out.
+    alike = {re.sub(r"\d+", "", plan.source.name) for plan in plans if "speed" in plan.readings}
+    for source, cause in refusals:
+        if re.sub(r"\d+", "", source.name) in alike:
+            with errors_naming(source.name):
+                raise cause
     plans = _with_turbines_of_files(plans)
     _check_named_columns_exist(plans, selection)
     used = {id(plan.source) for plan in plans}
@@ -61,8 +68,7 @@ def _plan(source: Source, selection: Selection, *, among_others: bool, split: bo
         if among_others and said.role and said.foreign and not said.vague and columns.bare:
             raise NoReadingsError(f"Its name says that it holds no turbine's mean {said.role}.")
     else:
-        if turbine is None and _declared_turbine(source) is None:
-            turbine = turbine_column(source, selection, vaguely=True)
+        turbine = _vague_turbine_column(source, selection) if turbine is None else turbine
         plan = long_plan(source, selection, tuple(at for at in time if at != turbine), turbine)
     # A list of alarms has a status too, but not one for each record.
     useful = set(plan.readings) - (set() if "status" in selection.columns else {"status"})
@@ -120,6 +126,16 @@ def _turbines_are_split_by_column(sources: Sequence[Source]) -> bool:
         for source in sources
     } - {frozenset()}
     return len(labels) > 1 and all(() not in each for each in labels)
+
+
+def _vague_turbine_column(source: Source, selection: Selection) -> int | None:
+    """A column such as `unit` or `row`, unless it counts the lines or a title says better."""
+    column = turbine_column(source, selection, vaguely=True)
+    if column is None:
+        return None
+    labels = source.sample.cells(column).dropna()
+    is_counter = len(labels) > 1 and labels.is_unique
+    return None if is_counter or (labels.nunique() < 2 and _declared_turbine(source)) else column
 
 
 def _mentions_speed(source: Source, selection: Selection) -> bool:

@@ -1,6 +1,7 @@
 """Read a profile: mean power or mean speed by position in the row."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,14 +13,15 @@ from wind_gym.support.tables import Source, Table
 from wind_gym.support.tables.units import parse_unit
 from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements import vocabulary
-from wind_lab.measurements.key_columns import time_columns, turbine_column
-from wind_lab.measurements.names import plain, words
+from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
+from wind_lab.measurements.names import is_foreign, plain, words
 from wind_lab.measurements.plan import Column, described, meanings, named_column, only_one, unit_of
 from wind_lab.measurements.selection import Selection
 from wind_lab.measurements.turbines import Turbine, listed_row, numbered_row, unordered_error
 
 _PLAUSIBLE_RATIOS = (0.005, 3.0)
-_MOST_UNNAMED_POSITIONS = 200
+_MOST_UNNAMED_POSITIONS, _MOST_BESIDE_UNNAMED_COLUMNS = 200, 30
+_SCALINGS = {"ratio", "relative", "rel", "total", "sum", "energy"}  # these keep its shape
 _UNEVEN = 0.1  # of the spacing
 _DISTANCE = re.compile(r"([-+]?\d+(?:[.,]\d+)?)\s*(d|m|km)?", re.IGNORECASE)
 
@@ -41,6 +43,11 @@ def is_profile(source: Source, selection: Selection) -> bool:
     speeds = [each for each in said if each.role == "speed" and each.label and not each.foreign]
     if len(said) < 2 or len({each.label for each in speeds}) > 1 or time_columns(source, selection):
         return False
+    # A counter beside T1, T2 and T3 numbers records, not positions.
+    numbered = [each.label for each in said if each.role is None and not each.foreign]
+    stems = Counter(label[:-1] for label in numbered if label and label[-1].isdigit())
+    if source.header.named and max(stems.values(), default=0) > 1:
+        return False
     table = source.read(checks.MAX_TURBINES + 1)
     if not 0 < len(table) <= checks.MAX_TURBINES:
         return False
@@ -48,16 +55,19 @@ def is_profile(source: Source, selection: Selection) -> bool:
     if position is not None:
         return bool(table.cells(position).dropna().is_unique)
     first = _filled(table)[0]
-    if said[first].role is not None:
+    if said[first].role is not None or counter_column(source) == (first,):
         return False
     if "power" in selection.columns or any(
         each.role == "power" and not each.label for each in said
     ):
         return True
-    if len(table) > _MOST_UNNAMED_POSITIONS or not source.numeric([first]):
+    most = _MOST_UNNAMED_POSITIONS if len(said) == 2 else _MOST_BESIDE_UNNAMED_COLUMNS
+    if len(table) > most or not source.numeric([first]):
         return False
     steps = np.diff(np.sort(table.numbers(first)[np.isfinite(table.numbers(first))]))
-    return bool((steps == 1).all() or (steps[0] > 0 and np.allclose(steps, steps[0])))
+    return bool(
+        (steps == 1).all() or (len(table) > 2 and steps[0] > 0 and np.allclose(steps, steps[0]))
+    )
 
 
 def read_profile(source: Source, selection: Selection) -> Profile:
@@ -138,10 +148,8 @@ def _measured(source: Source, selection: Selection, free: list[int]) -> tuple[st
         if role in selection.columns:
             return role, named_column(source, role, selection.columns[role]), []
     # A profile is often a ratio, such as Pmean/P1 or U/U0, whose numerator says what it holds.
-    tops = {
-        at: set(words(names[at].partition("/")[0])) - {"ratio", "relative", "rel"} for at in free
-    }
-    free = [at for at in source.numeric(free) if vocabulary.FOREIGN.isdisjoint(tops[at])]
+    tops = {at: set(words(names[at].partition("/")[0])) - _SCALINGS for at in free}
+    free = [at for at in source.numeric(free) if not is_foreign(tuple(tops[at]))]
     for role in ("power", "speed"):
         known = vocabulary.ROLE_WORDS[role] | vocabulary.SYMBOLS[role]
         unit_fits = [

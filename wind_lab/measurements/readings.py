@@ -78,7 +78,7 @@ def _read_lines(plans: Sequence[Plan], selection: Selection) -> LineReader:
             del reader
             reader = read("mdy")
         # To pair readings, the wrong order is as good as the right one, if all lines share it.
-        elif len(shown) > 1 or (selection.has_dates and not shown):
+        elif len(shown) > 1 or (not shown and (selection.has_dates or reader.stamps.has_iso_dates)):
             remedy = (
                 "Its dates are written both ways. Write them all alike"
                 if shown
@@ -108,10 +108,12 @@ def _row(
     warnings = []
     wide = all(plan.layout == "wide" for plan in plans)
     if not wide:
-        if masts := [each for each in found if is_mast(each.name)]:
+        masts = [each for each in found if is_mast(each.name)]
+        if 0 < len(masts) < len(found):
             warnings.append(f"Left out as masts: {listed(each.name for each in masts)}.")
+            found = [each for each in found if each not in masts]
         # A label seen once is a footer, such as a total.
-        found = [each for each in found if each not in masts and reader.lines_of[each] != 1]
+        found = [each for each in found if reader.lines_of[each] != 1] or found
     if len(found) < 2:
         raise ValueError(
             f"It holds {f'one turbine, {found[0].name!r}' if found else 'no turbine'}, and a wake "

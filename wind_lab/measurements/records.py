@@ -51,7 +51,9 @@ def usable_records(
     values, names = readings.values, [turbine.name for turbine in readings.turbines]
     speed = np.asarray(values["speed"], np.float64)
     induction = _checked_inductions(values)
+    doubts.check_are_speeds(names, speed)
     verdicts = screen_speeds(speed, factors)
+    _check_shared_times(names, speed)
     off_sector, off_range, warnings = _outside(values, verdicts, selection)
     selected = ~(off_sector | off_range)
     if len(speed):
@@ -111,6 +113,11 @@ def _outside(
         start, end = selection.sector
         span = 360.0 if abs(end - start) >= 360.0 else (end - start) % 360.0
         direction = values.pop("direction")[:, 0].copy()
+        if len(direction) and np.isnan(direction).all():
+            raise ValueError(
+                "The first turbine's direction is empty, so no sector can be selected. Name "
+                f"another column with {option('columns', 'direction')}."
+            )
         mark(verdicts[:, 0], ~(np.abs(direction) <= 720.0), Fault.GAPS)
         mark(verdicts[:, 0], faults.sentinels(direction, usual_top=360.0), Fault.SENTINELS)
         direction[verdicts[:, 0] > 0] = np.nan
@@ -121,6 +128,15 @@ def _outside(
         slowest, fastest = selection.speed_range
         off_range = ~off_sector & ((free_stream < slowest) | (free_stream > fastest))
     return off_sector, off_range, warnings
+
+
+def _check_shared_times(names: list[str], speed: Floats) -> None:
+    first, second = np.isfinite(speed[:, 0]), np.isfinite(speed[:, 1])
+    if first.any() and second.any() and not (first & second).any():
+        raise ValueError(
+            f"{names[0]!r} and {names[1]!r} never have a speed at the same time. Check that they "
+            "are different turbines, and that their time stamps are written alike."
+        )
 
 
 def _too_few(names: list[str], speed: Floats, counts: dict[str, int]) -> ValueError:

@@ -81,13 +81,17 @@ def screen_row(speed: Values, verdicts: Verdicts, *, derated: bool) -> None:
 
     Where turbines were `derated` on purpose, no speed downwind is too low to be true.
     """
+    # Only a simulation has one free stream, and its noise may have any tail.
+    lows_are_true = derated or np.fmin.reduce(speed[:, 0], initial=np.inf) == np.fmax.reduce(
+        speed[:, 0], initial=0.0
+    )
     against_first = np.zeros(len(speed), np.int16)
     compared = np.zeros(len(speed), np.int16)
     odd = []
     for at in range(1, speed.shape[1]):
         ratio = np.divide(speed[:, at], speed[:, 0], dtype=np.float32)
         low, high = faults.out_of_line(ratio)
-        found = np.flatnonzero(high if derated else low | high)
+        found = np.flatnonzero(high if lows_are_true else low | high)
         compared += np.isfinite(ratio)
         against_first[found] += 1
         # Noise that builds up along a row makes no sudden step.

@@ -38,6 +38,7 @@ class StampReader:
         self._day_first = day_first
         self.ambiguous: str | None = None  # a stamp that can be read either way
         self.orders_shown: set[str] = set()
+        self.has_iso_dates = False
         self.sortable = True
 
     def read(self, columns: list[Cells]) -> Stamps:
@@ -80,6 +81,7 @@ class StampReader:
         parsed = np.full(len(texts), NO_TIME)
         if any(re.match(r"\d{4}", text) for text in texts.iloc[:: len(texts) // 20 + 1]):
             parsed = _with_format(texts, "ISO8601")
+            self.has_iso_dates |= bool((parsed != NO_TIME).any())
         untried = np.ones(len(texts), bool)
         for _ in range(_MAX_SPELLINGS):
             left = (parsed == NO_TIME) & untried
@@ -127,7 +129,7 @@ def _spelling(stamp: str, numbers: re.Match[str] | None) -> str | None:
 def _joined(columns: list[Cells]) -> Cells:
     """A date and a clock, or more parts, as one text."""
     texts = [
-        cells.astype(str).str.strip().str.replace(r"(?<=\d)\.0$", "", regex=True)
+        cells.astype(str).str.strip().str.replace(r"^0 days |(?<=\d)\.0$", "", regex=True)
         for cells in columns
     ]
     joined = texts[0].str.replace(r"[ T]00:00:00$", "", regex=True)

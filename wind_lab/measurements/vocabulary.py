@@ -19,7 +19,7 @@ ROLE_WORDS = {
 SYMBOLS = {
     "direction": _words("wa"),
     "power": _words("p kw production prod produccion"),
-    "speed": _words("wind vent viento v u x"),
+    "speed": _words("wind vent viento anemometer v u x"),
 }
 # Words that are a role's only when side by side.
 PHRASES = {
@@ -45,29 +45,34 @@ NEUTRAL = _words(
 MASTS = _words(
     "mast met meteo metmast lidar sodar windcube tower mat torre messmast era merra reanalysis nwp"
 )
+GENERATOR = _words("generator gen generatrice generador generateur")
 # These make it something other than a turbine's mean reading.
-FOREIGN = MASTS | _words(
-    # statistics
-    "std stddev stdev stdv sd sdev sigma dev deviation standard var variance min minimum minimal "
-    "max maximum maximal maxima minima peak gust count counts samples sum range rms ti turbulence "
-    "abweichung standardabweichung ecart desviacion endvalue last error err diff difference delta "
-    "deficit loss lost ratio cubed squared sin cos shear veer vertical vert lateral lag flag "
-    "quality valid availability uncertainty bin "
-    # other machinery
-    "rotor rtr rot rotation rotational generator gen generatrice generador generateur gear gearbox "
-    "shaft drive train converter conv inverter motor fan pump tip blade pitch yaw rpm drehzahl "
-    "torque temp temperature temperatur tmp pressure humidity density voltage current frequency "
-    "aux auxiliary supply phase "
-    # other powers
+_STATISTICS = _words(
+    "std stddev stdev stdv sd sdev sigma dev deviation standard var variance median min minimum "
+    "minimal max maximum maximal maxima minima peak gust count counts samples sum range rms ti "
+    "turbulence abweichung standardabweichung ecart desviacion endvalue last error err diff "
+    "difference delta deficit loss lost ratio cubed squared sin cos shear veer vertical vert "
+    "lateral lag flag quality valid availability uncertainty bin"
+)
+_MACHINERY = _words(
+    "rotor rtr rot rotation rotational gear gearbox shaft drive train converter conv inverter "
+    "motor fan pump tip blade pitch yaw rpm drehzahl torque temp temperature temperatur tmp "
+    "pressure humidity density voltage current frequency aux auxiliary supply phase"
+)
+_OTHER_POWERS = _words(
     "reactive react reactiva blind apparent aparente apparente schein factor cosphi energy "
-    "coefficient consumption capacity 无功 "
-    # wishes, models and the whole farm
+    "coefficient consumption capacity 无功"
+)
+_NOT_MEASURED = _words(
     "set setpoint sp ref reference demand target limit command cmd soll consigne consigna rated "
     "nominal nenn potential possible psble available avail theoretical theor expected curve est "
     "estimated estimate predicted pred forecast model modelled modeled truth adjusted corrected "
-    "long term free freestream inflow total tot farm plant curtailment curtailed "
-    # angles from the nacelle
-    "relative rel relativa vane misalignment offset"
+    "long term curtailment curtailed"
+)
+_WHOLE_FARM = _words("mm free freestream inflow total tot farm plant")
+_FROM_THE_NACELLE = _words("relative rel relativa vane misalignment offset")
+FOREIGN = MASTS.union(
+    GENERATOR, _STATISTICS, _MACHINERY, _OTHER_POWERS, _NOT_MEASURED, _WHOLE_FARM, _FROM_THE_NACELLE
 )
 
 TURBINE_WORDS = _words(

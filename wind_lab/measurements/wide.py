@@ -1,7 +1,8 @@
 """Choose the columns of a table that has a column for each turbine."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import combinations
 from typing import NamedTuple
 
 from wind_gym.support.tables import Source
@@ -52,7 +53,7 @@ def wide_columns(source: Source, selection: Selection, time: tuple[int, ...]) ->
             continue
         elif own := _as_the_user_says(name, given):
             found[str(own.role)][at] = own
-        elif said.role is None and not is_mast(name):
+        elif said.role is None and not is_mast(name) and not names_turbine(name, vaguely=True):
             bare[at] = said
         elif said.role is not None and said.role not in given and not said.foreign:
             found[said.role][at] = said
@@ -76,8 +77,11 @@ def wide_plan(
 
     readings: dict[str, tuple[int | None, ...]] = {}
     passed_over = {}
+    taken: set[int] = set()  # the user may list P1 and P2 as speeds
     for role, by_label in by_role.items():
         matched = [_of_turbine(by_label, label, labels) for label in labels]
+        matched = [[at for at in each if at not in taken] for each in matched]
+        taken.update(*matched)
         if role in selection.roles_to_read and any(matched):
             readings[role] = tuple(_single(source, role, each, selection) for each in matched)
         else:
@@ -106,19 +110,21 @@ def _by_label(found: dict[int, Meaning]) -> dict[Words, list[int]]:
     by_label: dict[Words, list[int]] = defaultdict(list)
     for at, said in found.items():
         by_label[said.label].append(at)
-    cores = {core(label) for label in by_label if any(word.isdigit() for word in label)}
+    cores = {core(label) for label in by_label if any(map(str.isdigit, label))}
+    additions = {label: _additions(core(label), cores) for label in by_label}
+    times_added = Counter(added for each in additions.values() for added in each)
 
-    def extends_another(label: Words) -> bool:
-        own = core(label)
-        shorter = (
-            own[:start] + own[end:]
-            for start in range(len(own))
-            for end in range(start + 1, len(own) + 1)
-            if len(own[start]) > 2 and not own[start].isdigit()
-        )
-        return any(each in cores for each in shorter)
+    def is_a_variant(label: Words) -> bool:
+        """A letter or a number that is added just once may make another turbine, as in T1b."""
+        return any(len(added[0]) > 2 or times_added[added] > 1 for added in additions[label])
 
-    return {label: columns for label, columns in by_label.items() if not extends_another(label)}
+    return {label: columns for label, columns in by_label.items() if not is_a_variant(label)}
+
+
+def _additions(label: Words, others: set[Words]) -> set[Words]:
+    """The words by which the label is longer than one of the others."""
+    spans = combinations(range(len(label) + 1), 2)
+    return {label[start:end] for start, end in spans if label[:start] + label[end:] in others}
 
 
 def _with_bare(
@@ -147,6 +153,9 @@ def _with_bare(
 def _check_named_alike(source: Source, columns: WideColumns, numeric: list[int], role: str) -> None:
     """A stray column, such as a temperature, may be among the turbines."""
     said = [columns.bare[at] for at in numeric]
+    labels = {each.label for each in said}
+    # `T1 std` beside T1 is no stray.
+    said = [each for each in said if not (each.foreign and _additions(each.label, labels))]
     letters = all(len("".join(each.label)) == 1 for each in said)
     alike = letters or len({_stem(each.label) for each in said}) == 1
     stray = any(each.foreign for each in said) or columns.labelled(role)

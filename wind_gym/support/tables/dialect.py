@@ -12,6 +12,7 @@ STAMP = re.compile(r"\d[-/.]\w+[-/.]\d+(?![\d.])|\d:\d\d")
 _NUMBER = re.compile(r"[-+−]?(\d[\d\s'’.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _COMMA_NUMBER = re.compile(r"[-+−]?[\d.\s]*,\d+([eE][-+]?\d+)?")
 _POINT_NUMBER = re.compile(r"[-+−]?[\d,\s]*\.\d+([eE][-+]?\d+)?")
+_NO_NUMBERS = "It has no rows of numbers. Give a table with data under its header."
 
 
 class Dialect(NamedTuple):
@@ -35,7 +36,7 @@ def sniff(lines: list[str], later: list[str]) -> Dialect:
     # Titles come first, so the later lines show what the data look like.
     typical = later or [line for line in content[len(content) // 3 :] if re.search(r"\d", line)]
     if not typical:
-        raise NoTableError("It has no rows of numbers. Give a table.")
+        raise NoTableError(_NO_NUMBERS)
     delimiter = _delimiter(typical)
     split_lines = [split(line, delimiter) for line in typical]
     width = Counter(map(len, split_lines)).most_common(1)[0][0]
@@ -44,6 +45,8 @@ def sniff(lines: list[str], later: list[str]) -> Dialect:
     numeric = [_mostly(column, _NUMBER) for column in columns]
     stamped = [all(map(STAMP.search, column)) for column in columns]
     if not any(numeric) and not (any(stamped) and width > 1):
+        if len(content) == 1:
+            raise NoTableError(_NO_NUMBERS)
         raise NoTableError(
             f"No column of numbers was found in lines such as {typical[0][:80]!r}. "
             "Separate the columns by commas, semicolons, tabs or spaces."
@@ -64,7 +67,13 @@ def sniff(lines: list[str], later: list[str]) -> Dialect:
             for cell, index in filled
         )
 
-    first = next((index for index, line in enumerate(lines) if is_data(line)), len(lines))
+    def starts_data(index: int) -> bool:
+        """A lone date is a line of gaps, unless it is a title and a header follows."""
+        alone = width > 1 and sum(map(bool, split(lines[index], delimiter))) == 1
+        after = (line for line in lines[index + 1 :] if re.search(r"\w", line))
+        return is_data(lines[index]) and not (alone and not is_data(next(after, lines[index])))
+
+    first = next(filter(starts_data, range(len(lines))), len(lines))
     filled = max((index + 1 for index, column in enumerate(columns) if any(column)), default=width)
     commas, points = (
         sum(bool(kind.fullmatch(cell)) for cells in split_lines for cell in cells)
