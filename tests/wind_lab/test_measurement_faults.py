@@ -28,6 +28,7 @@ def spoiled(changes, count):
         ({"speed_1": 99.9}, 150, "sentinels"),
         ({"speed_1": 51.1}, 3, "sentinels"),
         *(({"power_1": code}, 3, "sentinels") for code in (32767, -999, 6553.5, 1e6, np.inf)),
+        ({"power_1": 999}, 10, "sentinels"),  # which the turbine could make
         ({"power_2": 9999}, 150, "sentinels"),
         ({"direction_1": -99}, 3, "sentinels"),  # which is 261°
         ({"speed_1": 0.2}, 2, "implausible"),
@@ -41,6 +42,7 @@ def spoiled(changes, count):
         ({"power_1": 130}, 400, "curtailed"),
         ({"power_2": RNG.normal(100, 0.7, 30)}, 30, "curtailed"),
         ({"power_1": lambda frame: 0.3 * frame["power_1"]}, 20, "curtailed"),
+        ({"power_1": lambda frame: 0.65 * frame["power_1"]}, 20, "curtailed"),
     ],
 )
 def test_bad_readings_are_dropped_counted_and_named(changes, count, fault):

@@ -14,11 +14,11 @@ _Column = Annotated[str | None, typer.Option(metavar="NAME", help="Default: foun
 def calibrate(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="Records of speeds, a folder of them, or a profile."),
+        typer.Argument(metavar="FILE", help="Records of speeds, a folder of them, or a profile."),
     ] = None,
     more_files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="More turbines, or more months."),
+        typer.Argument(metavar="MORE", help="More turbines, or more months."),
     ] = None,
     layout: Annotated[
         str | None, typer.Option(metavar="long|wide|profile", help="Default: detected.")

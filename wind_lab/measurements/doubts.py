@@ -77,7 +77,7 @@ def about_speeds(
         swings = np.asarray(pair.std(axis=0) / pair.mean(axis=0))
         if swings.min() < 1e-9 < 0.05 < swings.max():
             steady.append(names[at - 1 + int(swings.argmin())])
-        elif swings.min() > 0.1 and np.corrcoef(pair.T)[0, 1] < 0.3:
+        elif swings.min() > 0.1 and np.asarray(np.corrcoef(pair.T))[0, 1] < 0.3:
             unrelated.append(f"{names[at - 1]} and {names[at]}")
     # A simulation has no clock, and may well have a steady free stream and wild wakes.
     if steady and timed:

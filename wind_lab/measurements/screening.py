@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from wind_gym.support.arrays import Bools
 from wind_lab.measurements import faults
+from wind_lab.measurements.curtailment import curtailed
 from wind_lab.measurements.lines import Values
 from wind_lab.measurements.readings import Readings
 
@@ -72,7 +73,7 @@ def screen_turbines(readings: Readings, verdicts: Verdicts, *, own_power: bool) 
         mark(verdict, found, Fault.FROZEN)
         mark(verdict, too_slow, Fault.IMPLAUSIBLE)
         if power is not None and own_power and induction is None:  # or else derating was asked for
-            found[order] = faults.curtailed(speed[order], np.where(verdict, np.nan, power)[order])
+            found[order] = curtailed(speed[order], np.where(verdict, np.nan, power)[order])
             mark(verdict, found, Fault.CURTAILED)
 
 
