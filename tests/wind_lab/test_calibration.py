@@ -13,6 +13,8 @@ from wind_lab import calibrate
 from wind_lab.calibration.picture import _records_figure
 from wind_lab.calibration.simulated import calibrated_policy
 
+pytestmark = pytest.mark.filterwarnings("ignore:There is no power column")
+
 
 def simulate(cascade, rows, induction=None, seed=0):
     envs = gym.make_vec("WindCascade-v0", rows, scenario=cascade)

@@ -159,6 +159,8 @@ def test_a_doubtful_file_is_refused_with_the_option_that_settles_it(frame, messa
         ("Date and time|Turbine|Wind speed (m/s)", GREENBYTE),
         ("Date_time|Turbine|Ws_avg|P_avg", "Ws1_avg|Ws2_avg"),
         ("time|Turbine|Ws1|P", "Ws2"),
+        ("time|Turbine|Ws|P", "Ws1|Ws2|Ws3|Power L1|Power L2|Power L3"),
+        ("time|Turbine|anemometer 1", "anemometer 2"),
         ("time|Turbine|ws_80m", "ws_60m|ws_40m"),
         ("time|Turbine|wind speed sensor 1", "wind speed sensor 2|wind speed sensor 3"),
         ("time|Turbine|wind speed front|power", "wind speed back"),

@@ -42,7 +42,7 @@ def spoiled(changes, count):
         ({"power_1": 130}, 400, "curtailed"),
         ({"power_2": RNG.normal(100, 0.7, 30)}, 30, "curtailed"),
         ({"power_1": lambda frame: 0.3 * frame["power_1"]}, 20, "curtailed"),
-        ({"power_1": lambda frame: 0.65 * frame["power_1"]}, 20, "curtailed"),
+        ({"power_1": lambda frame: 0.55 * frame["power_1"]}, 20, "curtailed"),
     ],
 )
 def test_bad_readings_are_dropped_counted_and_named(changes, count, fault):

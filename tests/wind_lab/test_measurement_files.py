@@ -6,6 +6,8 @@ import pytest
 
 from wind_lab import calibrate
 
+pytestmark = pytest.mark.filterwarnings("ignore:There is no power column")
+
 COUNT = 60
 RNG = np.random.default_rng(0)
 # These cross the autumn clock change in Berlin.

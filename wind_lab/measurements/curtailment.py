@@ -68,7 +68,7 @@ def _power_curve(speed: Values, power: Values) -> _Curve | None:
             break
         edges.append(end)
     speeds, quartiles = (
-        np.array([np.quantile(part, 0.75) for part in np.split(each, edges[1:])])
+        np.array([float(np.quantile(part, 0.75)) for part in np.split(each, edges[1:])])
         for each in (speed, power)
     )
     powers = np.maximum.accumulate(quartiles)

@@ -12,10 +12,10 @@ from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements import vocabulary
 from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
 from wind_lab.measurements.long import long_plan
-from wind_lab.measurements.names import is_mast, meaning, plain
+from wind_lab.measurements.names import is_mast, meaning, plain, words
 from wind_lab.measurements.plan import NoReadingsError, Plan, columns_called, meanings
 from wind_lab.measurements.selection import Selection
-from wind_lab.measurements.turbines import Turbine, declared_in, named_by_files
+from wind_lab.measurements.turbines import Turbine, core, declared_in, named_by_files
 from wind_lab.measurements.wide import UnclearColumnsError, WideColumns, wide_columns, wide_plan
 
 _FEWEST_NOT_SENSORS = 3  # a nacelle carries two anemometers
@@ -98,17 +98,21 @@ def _layout(source: Source, selection: Selection, columns: WideColumns, has_turb
         has_own_reading = any(() in each for each in columns.by_role.values())
         is_long = has_own_speed or speeds or (numbered < 2 and (has_turbine or has_own_reading))
         return "long" if is_long else "wide"
-    others_too = any(len(columns.labelled(role)) > 1 for role in ("power", "induction"))
-    one_power = () in columns.by_role["power"] and not others_too
-    sensors = any({"sensor", "anemometer", "anemo"}.intersection(label) for label in speeds)
-    if has_own_speed and not others_too and (sensors or one_power or _declared_turbine(source)):
+    names = [source.header.names[columns.by_role["speed"][label][0]] for label in speeds]
+    sensors = any(vocabulary.SENSORS.intersection(words(name)) for name in names)
+    # The powers of three phases are numbered too, but have their sum beside them.
+    has_own_power = () in columns.by_role["power"]
+    beside = [label for role in ("power", "induction") for label in columns.labelled(role)]
+    alike = set(map(core, beside)) & set(map(core, speeds))
+    others_too = len(alike if has_own_power else beside) > 1
+    one_power = has_own_power and not others_too
+    if has_own_speed and len(alike) < 2 and (sensors or one_power or _declared_turbine(source)):
         return "long"
     named_as_turbines = all(
         label[0] == "t" or not vocabulary.TURBINE_WORDS.isdisjoint(label) for label in speeds
     )
     few = len(speeds) < _FEWEST_NOT_SENSORS and (has_own_speed or one_power)
     if (sensors or few) and not (others_too or named_as_turbines or wanted):
-        names = [source.header.names[columns.by_role["speed"][label][0]] for label in speeds]
         raise ValueError(
             f"The columns {listed(names)} may be different turbines, or the anemometers of one. "
             f"List the turbines with {option('turbines')}, upwind first, or name one turbine's "

@@ -83,15 +83,7 @@ def read_profile(source: Source, selection: Selection) -> Profile:
     position = _named_position(source, selection)
     position = filled[0] if position is None else position
     role, column, warnings = _measured(source, selection, [at for at in filled if at != position])
-    by_name: dict[str, float] = {}
-    for cell, value in _pairs(table, position, column):
-        if (
-            not np.isnan(known := by_name.get(cell, np.nan))
-            and np.isfinite(value)
-            and known != value
-        ):
-            raise ValueError(f"The position {cell} has two different values. Keep one.")
-        by_name[cell] = value if np.isfinite(value) else known
+    by_name = _by_position(table, position, column)
     order, assumptions = _order(table, position, by_name, selection, warnings)
     profile = np.array([by_name.get(name, np.nan) for name in order])
     ratios = _checked_ratios(order, profile, role)
@@ -111,10 +103,17 @@ def read_profile(source: Source, selection: Selection) -> Profile:
     return Profile(names, ratios, wind_speed, columns, tuple(assumptions), tuple(warnings))
 
 
-def _pairs(table: Table, position: int, column: int) -> list[tuple[str, float]]:
+def _by_position(table: Table, position: int, column: int) -> dict[str, float]:
     named = table.cells(position).notna().to_numpy()
-    names = (Turbine.called(cell).name for cell in table.cells(position)[named])
-    return list(zip(names, table.numbers(column)[named], strict=True))
+    by_name: dict[str, float] = {}
+    for cell, value in zip(table.cells(position)[named], table.numbers(column)[named], strict=True):
+        name = Turbine.called(cell).name
+        known = by_name.setdefault(name, np.nan)
+        if np.isfinite(value):
+            if np.isfinite(known) and known != value:
+                raise ValueError(f"The position {name} has two different values. Keep one.")
+            by_name[name] = value
+    return by_name
 
 
 def _filled(table: Table) -> list[int]:
@@ -159,11 +158,8 @@ def _measured(source: Source, selection: Selection, free: list[int]) -> tuple[st
         ]
         found = [at for at in free if tops[at] & known or at in unit_fits]
         if found:
-            return (
-                role,
-                only_one(source, role, [at for at in found if not said[at].label] or found),
-                [],
-            )
+            plainest = [at for at in found if not said[at].label] or found
+            return role, only_one(source, role, plainest), []
     remedy = f"Name it with {option('columns', 'power')} or {option('columns', 'speed')}."
     if not free:
         raise ValueError(f"No column among {listed(names)} is a mean power or speed. {remedy}")
@@ -209,7 +205,11 @@ def _order(
     order = [f"{places[0] + rank * step:g}" for rank in range(count)]
     for rank, place in zip(ranks, places, strict=True):
         order[rank] = at[place]
-    if smallest > 1 and not is_distance and "position" not in plain(table.names[position]):
+    if (
+        smallest > 1
+        and not is_distance
+        and (counts or "position" not in plain(table.names[position]))
+    ):
         taken = "the turbines between them to be missing" if counts else "them to be neighbours"
         warnings.append(
             f"The turbines' numbers go up by {smallest:g}, and the fit takes {taken}. "

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wind_gym.support import checks
 from wind_gym.support.arrays import Ints
@@ -141,7 +142,7 @@ def _has_speeds(turbine: Turbine, groups: list[Lines]) -> bool:
     )
 
 
-def _of_row(lines: Lines, places: np.ndarray[tuple[int], np.dtype[np.int16]]) -> Lines:
+def _of_row(lines: Lines, places: NDArray[np.int16]) -> Lines:
     """Only the row's lines, with each turbine numbered by its place."""
     if lines.turbine is None:
         return lines

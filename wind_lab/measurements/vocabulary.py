@@ -91,6 +91,7 @@ DATE_PARTS = _words("year month day hour minute second jahr monat tag stunde")
 # Columns that number the records. They stand in for time where a file has none.
 COUNTERS = ("episode", "record", "sample", "run", "row", "t")
 INDEXES = ("index", "id", "unnamed 0", "")
+SENSORS = _words("sensor anemometer anemo")
 HEADINGS = _words("yaw ya ndir nacelle nacel gondel heading")
 DISTANCES = _words("distance dist x spacing abstand distancia d downstream")
 
