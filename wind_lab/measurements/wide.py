@@ -80,6 +80,9 @@ def wide_plan(
     taken: set[int] = set()  # the user may list P1 and P2 as speeds
     for role, by_label in by_role.items():
         matched = [_of_turbine(by_label, label, labels) for label in labels]
+        # The farm's direction may stand in for one turbine's, but its power may not.
+        if role != "power" or not any(matched):
+            matched = [each or by_label.get((), []) for each in matched]
         matched = [[at for at in each if at not in taken] for each in matched]
         taken.update(*matched)
         if role in selection.roles_to_read and any(matched):
@@ -106,7 +109,12 @@ def _as_the_user_says(name: str, given: dict[str, str]) -> Meaning | None:
 def _by_label(found: dict[int, Meaning]) -> dict[Words, list[int]]:
     """A vague name gives way to a clear one, and `T1 speed filtered` to `T1 speed`."""
     if sum(bool(said.label) and not said.vague for said in found.values()) > 1:
-        found = {at: said for at, said in found.items() if not said.vague}
+        clear = {said.label for said in found.values() if not said.vague}
+        found = {
+            at: said
+            for at, said in found.items()
+            if not said.vague or (not said.label and () not in clear)
+        }
     by_label: dict[Words, list[int]] = defaultdict(list)
     for at, said in found.items():
         by_label[said.label].append(at)
@@ -188,7 +196,7 @@ def _of_turbine(by_label: dict[Words, list[int]], label: Words, labels: list[Wor
     for other, columns in by_label.items():
         if other and fits(other, label) and sum(fits(other, each) for each in labels) == 1:
             return columns
-    return by_label.get((), [])
+    return []
 
 
 def _single(source: Source, role: str, columns: list[int], selection: Selection) -> int | None:
