@@ -82,6 +82,7 @@ WIDE = {
     ),
     "sensors": ("R8071{}_Ws_avg|R8071{}_P_avg|R8071{}_Wa_avg", "R8071{}_Ws1_avg|MM1_Ws_avg"),
     "bare": ("T{}|T{} power|T{} dir", "T{} std"),
+    "remarks": ("Park {} u|Park {} power (net)|dir_deg{}", ""),
     "symbols": ("v{}|P{}|dir{}", "v{}_max|Q{}"),
     "units alone": ("T{} (m/s)|T{} (kW)|direction", ""),
     "two spellings": ("Hill Farm {}.WindSpeed|power_{}|wd_{}", ""),

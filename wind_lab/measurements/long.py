@@ -1,10 +1,8 @@
 """Choose the columns of a table in which each line is about one turbine."""
 
-import re
-
 from wind_gym.support.tables import Source
 from wind_gym.support.tables.wording import listed, option
-from wind_lab.measurements.names import Meaning, meaning
+from wind_lab.measurements.names import Meaning, meaning, without_remarks
 from wind_lab.measurements.plan import (
     Plan,
     columns_called,
@@ -55,9 +53,7 @@ def _best(source: Source, role: str, candidates: dict[int, Meaning]) -> int | No
     whole = [at for at, each in candidates.items() if not each.label]
     spelt_out = [at for at in whole if not candidates[at].vague]
     # A remark in brackets leaves a name plain.
-    remarked = [
-        at for at in candidates if not meaning(re.sub(r"\(.*?\)|\[.*?\]", " ", names[at])).label
-    ]
+    remarked = [at for at in candidates if not meaning(without_remarks(names[at])).label]
     if found := spelt_out or whole or remarked:
         return only_one(source, role, found)
     # A fit can go without the other roles, so a doubtful column is left out and mentioned.

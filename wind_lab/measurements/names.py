@@ -76,6 +76,10 @@ def meaning(name: str, unit: str = "") -> Meaning:
     return Meaning(None, label or said, misfit or is_foreign(label))
 
 
+def without_remarks(name: str) -> str:
+    return re.sub(r"\(.*?\)|\[.*?\]", " ", name)
+
+
 def label_of(said: Words) -> Words:
     """The words that may name a turbine. `turbine` alone names none."""
     label = tuple(word for word in said if word not in vocabulary.NEUTRAL)
@@ -94,13 +98,13 @@ def is_mast(name: str) -> bool:
 
 
 def names_time(name: str) -> bool:
-    said = set(words(re.sub(r"\(.*?\)|\[.*?\]", " ", name))) - vocabulary.TIME_QUALIFIERS
+    said = set(words(without_remarks(name))) - vocabulary.TIME_QUALIFIERS
     return bool(said) and said <= vocabulary.TIME_WORDS
 
 
 def names_turbine(name: str, *, vaguely: bool = False) -> bool:
     known = vocabulary.VAGUE_TURBINE_WORDS if vaguely else vocabulary.TURBINE_WORDS
-    said = set(words(re.sub(r"\(.*?\)|\[.*?\]", " ", name)))
+    said = set(words(without_remarks(name)))
     return bool(said & known) and said <= known | vocabulary.IDENTIFIERS
 
 
@@ -158,10 +162,7 @@ def _with_phrases(said: Words) -> Words:
 
 
 def _is_short(label: Words) -> bool:
-    """Nothing, or a turbine's name such as 3, B or WTG 12."""
+    """Nothing, or a turbine's name such as 3, B or Hill 12."""
     letters = [word for word in label if not word.isdigit()]
     numbered = len(letters) < len(label)
-    return not letters or (
-        len(letters) == 1
-        and (len(letters[0]) <= (3 if numbered else 1) or letters[0] in vocabulary.TURBINE_WORDS)
-    )
+    return not letters or (len(letters) == 1 and (numbered or len(letters[0]) == 1))

@@ -14,10 +14,12 @@ from wind_lab.measurements.names import (
     is_foreign,
     is_mast,
     label_of,
+    meaning,
     names_time,
     names_turbine,
     plain,
     without,
+    without_remarks,
     words,
 )
 from wind_lab.measurements.plan import Plan, columns_called, meanings
@@ -56,7 +58,9 @@ def wide_columns(source: Source, selection: Selection, time: tuple[int, ...]) ->
         elif said.role is None and not is_mast(name) and not names_turbine(name, vaguely=True):
             bare[at] = said
         elif said.role is not None and said.role not in given and not said.foreign:
-            found[said.role][at] = said
+            # What is in brackets is a remark, unless it is the turbine.
+            label = meaning(without_remarks(name)).label
+            found[said.role][at] = said._replace(label=label) if _is_numbered(label) else said
     return WideColumns({role: _by_label(each) for role, each in found.items()}, bare)
 
 
@@ -118,7 +122,7 @@ def _by_label(found: dict[int, Meaning]) -> dict[Words, list[int]]:
     by_label: dict[Words, list[int]] = defaultdict(list)
     for at, said in found.items():
         by_label[said.label].append(at)
-    cores = {core(label) for label in by_label if any(map(str.isdigit, label))}
+    cores = {core(label) for label in by_label if _is_numbered(label)}
     additions = {label: _additions(core(label), cores) for label in by_label}
     times_added = Counter(added for each in additions.values() for added in each)
 
@@ -177,6 +181,10 @@ def _check_named_alike(source: Source, columns: WideColumns, numeric: list[int],
 
 class UnclearColumnsError(ValueError):
     """Nothing in the table is known to be a wind speed."""
+
+
+def _is_numbered(label: Words) -> bool:
+    return any(map(str.isdigit, label))
 
 
 def _stem(label: Words) -> Words:

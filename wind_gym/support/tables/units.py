@@ -72,7 +72,8 @@ def split_unit(name: str) -> tuple[str, str]:
         for first, last in zip(words[1:], words[count:], strict=False):
             start, end = first.start(), last.end()
             written = name[start:end]
-            if len(written) > 1 and not name[end : end + 1].isdigit() and parse_unit(written):
+            is_name = name[end : end + 1].isdigit() and len(written) < 3 and written != "ms"
+            if len(written) > 1 and not is_name and parse_unit(written):
                 rest = re.sub(rf"^{_INVERSE}(?!\d)", "", name[end:])
                 return f"{name[:start]} {rest}".strip(), written
     if glued := _GLUED.search(name):
