@@ -1,5 +1,6 @@
 """Decide the layout of each source, and how the sources make up one set of records."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -11,10 +12,10 @@ from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements import vocabulary
 from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
 from wind_lab.measurements.long import long_plan
-from wind_lab.measurements.names import is_mast, meaning, plain
+from wind_lab.measurements.names import is_mast, meaning, plain, words
 from wind_lab.measurements.plan import NoReadingsError, Plan, columns_called, meanings
 from wind_lab.measurements.selection import Selection
-from wind_lab.measurements.turbines import Turbine, declared_in, named_by_files
+from wind_lab.measurements.turbines import Turbine, core, declared_in, named_by_files
 from wind_lab.measurements.wide import UnclearColumnsError, WideColumns, wide_columns, wide_plan
 
 _FEWEST_NOT_SENSORS = 3  # a nacelle carries two anemometers
@@ -34,6 +35,12 @@ def plan_sources(sources: Sequence[Source], selection: Selection) -> tuple[list[
         source, cause = refusals[0] if refusals else (sources[0], _no_speed(sources[0], selection))
         with errors_naming(source.name):
             raise cause
+    # A file named like those that were read is a turbine's too, and cannot be left out.
+    alike = {re.sub(r"\d+", "", plan.source.name) for plan in plans if "speed" in plan.readings}
+    for source, cause in refusals:
+        if re.sub(r"\d+", "", source.name) in alike:
+            with errors_naming(source.name):
+                raise cause
     plans = _with_turbines_of_files(plans)
     _check_named_columns_exist(plans, selection)
     used = {id(plan.source) for plan in plans}
@@ -61,8 +68,7 @@ def _plan(source: Source, selection: Selection, *, among_others: bool, split: bo
         if among_others and said.role and said.foreign and not said.vague and columns.bare:
             raise NoReadingsError(f"Its name says that it holds no turbine's mean {said.role}.")
     else:
-        if turbine is None and _declared_turbine(source) is None:
-            turbine = turbine_column(source, selection, vaguely=True)
+        turbine = _vague_turbine_column(source, selection) if turbine is None else turbine
         plan = long_plan(source, selection, tuple(at for at in time if at != turbine), turbine)
     # A list of alarms has a status too, but not one for each record.
     useful = set(plan.readings) - (set() if "status" in selection.columns else {"status"})
@@ -92,17 +98,21 @@ def _layout(source: Source, selection: Selection, columns: WideColumns, has_turb
         has_own_reading = any(() in each for each in columns.by_role.values())
         is_long = has_own_speed or speeds or (numbered < 2 and (has_turbine or has_own_reading))
         return "long" if is_long else "wide"
-    others_too = any(len(columns.labelled(role)) > 1 for role in ("power", "induction"))
-    one_power = () in columns.by_role["power"] and not others_too
-    sensors = any({"sensor", "anemometer", "anemo"}.intersection(label) for label in speeds)
-    if has_own_speed and not others_too and (sensors or one_power or _declared_turbine(source)):
+    names = [source.header.names[columns.by_role["speed"][label][0]] for label in speeds]
+    sensors = any(vocabulary.SENSORS.intersection(words(name)) for name in names)
+    # The powers of three phases are numbered too, but have their sum beside them.
+    has_own_power = () in columns.by_role["power"]
+    beside = [label for role in ("power", "induction") for label in columns.labelled(role)]
+    alike = set(map(core, beside)) & set(map(core, speeds))
+    others_too = len(alike if has_own_power else beside) > 1
+    one_power = has_own_power and not others_too
+    if has_own_speed and len(alike) < 2 and (sensors or one_power or _declared_turbine(source)):
         return "long"
     named_as_turbines = all(
         label[0] == "t" or not vocabulary.TURBINE_WORDS.isdisjoint(label) for label in speeds
     )
     few = len(speeds) < _FEWEST_NOT_SENSORS and (has_own_speed or one_power)
     if (sensors or few) and not (others_too or named_as_turbines or wanted):
-        names = [source.header.names[columns.by_role["speed"][label][0]] for label in speeds]
         raise ValueError(
             f"The columns {listed(names)} may be different turbines, or the anemometers of one. "
             f"List the turbines with {option('turbines')}, upwind first, or name one turbine's "
@@ -120,6 +130,16 @@ def _turbines_are_split_by_column(sources: Sequence[Source]) -> bool:
         for source in sources
     } - {frozenset()}
     return len(labels) > 1 and all(() not in each for each in labels)
+
+
+def _vague_turbine_column(source: Source, selection: Selection) -> int | None:
+    """A column such as `unit` or `row`, unless it counts the lines or a title says better."""
+    column = turbine_column(source, selection, vaguely=True)
+    if column is None:
+        return None
+    labels = source.sample.cells(column).dropna()
+    is_counter = len(labels) > 1 and labels.is_unique
+    return None if is_counter or (labels.nunique() < 2 and _declared_turbine(source)) else column
 
 
 def _mentions_speed(source: Source, selection: Selection) -> bool:

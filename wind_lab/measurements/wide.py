@@ -1,7 +1,8 @@
 """Choose the columns of a table that has a column for each turbine."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from itertools import combinations
 from typing import NamedTuple
 
 from wind_gym.support.tables import Source
@@ -13,10 +14,12 @@ from wind_lab.measurements.names import (
     is_foreign,
     is_mast,
     label_of,
+    meaning,
     names_time,
     names_turbine,
     plain,
     without,
+    without_remarks,
     words,
 )
 from wind_lab.measurements.plan import Plan, columns_called, meanings
@@ -52,10 +55,12 @@ def wide_columns(source: Source, selection: Selection, time: tuple[int, ...]) ->
             continue
         elif own := _as_the_user_says(name, given):
             found[str(own.role)][at] = own
-        elif said.role is None and not is_mast(name):
+        elif said.role is None and not is_mast(name) and not names_turbine(name, vaguely=True):
             bare[at] = said
         elif said.role is not None and said.role not in given and not said.foreign:
-            found[said.role][at] = said
+            # What is in brackets is a remark, unless it is the turbine.
+            label = meaning(without_remarks(name)).label
+            found[said.role][at] = said._replace(label=label) if _is_numbered(label) else said
     return WideColumns({role: _by_label(each) for role, each in found.items()}, bare)
 
 
@@ -76,8 +81,14 @@ def wide_plan(
 
     readings: dict[str, tuple[int | None, ...]] = {}
     passed_over = {}
+    taken: set[int] = set()  # the user may list P1 and P2 as speeds
     for role, by_label in by_role.items():
         matched = [_of_turbine(by_label, label, labels) for label in labels]
+        # The farm's direction may stand in for one turbine's, but its power may not.
+        if role != "power" or not any(matched):
+            matched = [each or by_label.get((), []) for each in matched]
+        matched = [[at for at in each if at not in taken] for each in matched]
+        taken.update(*matched)
         if role in selection.roles_to_read and any(matched):
             readings[role] = tuple(_single(source, role, each, selection) for each in matched)
         else:
@@ -102,23 +113,30 @@ def _as_the_user_says(name: str, given: dict[str, str]) -> Meaning | None:
 def _by_label(found: dict[int, Meaning]) -> dict[Words, list[int]]:
     """A vague name gives way to a clear one, and `T1 speed filtered` to `T1 speed`."""
     if sum(bool(said.label) and not said.vague for said in found.values()) > 1:
-        found = {at: said for at, said in found.items() if not said.vague}
+        clear = {said.label for said in found.values() if not said.vague}
+        found = {
+            at: said
+            for at, said in found.items()
+            if not said.vague or (not said.label and () not in clear)
+        }
     by_label: dict[Words, list[int]] = defaultdict(list)
     for at, said in found.items():
         by_label[said.label].append(at)
-    cores = {core(label) for label in by_label if any(word.isdigit() for word in label)}
+    cores = {core(label) for label in by_label if _is_numbered(label)}
+    additions = {label: _additions(core(label), cores) for label in by_label}
+    times_added = Counter(added for each in additions.values() for added in each)
 
-    def extends_another(label: Words) -> bool:
-        own = core(label)
-        shorter = (
-            own[:start] + own[end:]
-            for start in range(len(own))
-            for end in range(start + 1, len(own) + 1)
-            if len(own[start]) > 2 and not own[start].isdigit()
-        )
-        return any(each in cores for each in shorter)
+    def is_a_variant(label: Words) -> bool:
+        """A letter or a number that is added just once may make another turbine, as in T1b."""
+        return any(len(added[0]) > 2 or times_added[added] > 1 for added in additions[label])
 
-    return {label: columns for label, columns in by_label.items() if not extends_another(label)}
+    return {label: columns for label, columns in by_label.items() if not is_a_variant(label)}
+
+
+def _additions(label: Words, others: set[Words]) -> set[Words]:
+    """The words by which the label is longer than one of the others."""
+    spans = combinations(range(len(label) + 1), 2)
+    return {label[start:end] for start, end in spans if label[:start] + label[end:] in others}
 
 
 def _with_bare(
@@ -147,6 +165,9 @@ def _with_bare(
 def _check_named_alike(source: Source, columns: WideColumns, numeric: list[int], role: str) -> None:
     """A stray column, such as a temperature, may be among the turbines."""
     said = [columns.bare[at] for at in numeric]
+    labels = {each.label for each in said}
+    # `T1 std` beside T1 is no stray.
+    said = [each for each in said if not (each.foreign and _additions(each.label, labels))]
     letters = all(len("".join(each.label)) == 1 for each in said)
     alike = letters or len({_stem(each.label) for each in said}) == 1
     stray = any(each.foreign for each in said) or columns.labelled(role)
@@ -160,6 +181,10 @@ def _check_named_alike(source: Source, columns: WideColumns, numeric: list[int],
 
 class UnclearColumnsError(ValueError):
     """Nothing in the table is known to be a wind speed."""
+
+
+def _is_numbered(label: Words) -> bool:
+    return any(map(str.isdigit, label))
 
 
 def _stem(label: Words) -> Words:
@@ -179,7 +204,7 @@ def _of_turbine(by_label: dict[Words, list[int]], label: Words, labels: list[Wor
     for other, columns in by_label.items():
         if other and fits(other, label) and sum(fits(other, each) for each in labels) == 1:
             return columns
-    return by_label.get((), [])
+    return []
 
 
 def _single(source: Source, role: str, columns: list[int], selection: Selection) -> int | None:
