@@ -45,7 +45,9 @@ def nodes_of(farm: WindFarm, block: int) -> Nodes:
     chances = (place * axes[:, None] + shifts) % 1.0
     # A lattice suits what is periodic, as direction is. Folding makes the others so.
     speed, turbulence, error = (1.0 - np.abs(2.0 * chances[1:] - 1.0)).clip(max=1.0 - 1e-12)
-    options: dict[str, Floats] = {"layout_seed": index.astype(np.float64) * (site.positions is None)}
+    options: dict[str, Floats] = {
+        "layout_seed": index.astype(np.float64) * (site.positions is None)
+    }
     weights = np.ones(count)
     if farm.wind_direction is None:
         options["direction"] = farm.rose.directions_at(chances[0], evenly=True)

@@ -63,5 +63,7 @@ def planned_yaws(
     meter = meter or Meter(len(known))
     share = len(known) / len(mixed)
     yaws = np.empty((len(mixed), farm.n_turbines))
-    yaws[mixed] = best_yaws(farm.site, Winds(*distinct[:, mixed]), belief, lambda more: meter(more * share))
+    yaws[mixed] = best_yaws(
+        farm.site, Winds(*distinct[:, mixed]), belief, lambda more: meter(more * share)
+    )
     return yaws[which.reshape(-1)]

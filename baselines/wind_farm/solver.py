@@ -22,7 +22,7 @@ from wind_gym.support.arrays import Floats, read_only
 _PROBE_STEPS = 5_000
 _EPISODES, _MAX_DEFAULT_STEPS = 10_000, 400_000
 _SMALL_FARM = 16
-_SMALLEST_ERROR = 1e-6
+_SMALLEST_ERROR, _ROUNDING = 1e-6, 1e-9
 _MOST_CELLS = 3_000_000  # nodes × turbines
 _FIRST_BLOCKS = 4
 _SECTORS = 120
@@ -55,7 +55,7 @@ class WindFarmSolver(Solver[WindFarm]):
         return score
 
     def rough_regret(self, player: Player, farm: WindFarm) -> float:
-        best = yardstick(farm, range(min(3, _solved(farm)[1])))
+        best = yardstick(farm, range(min(3, first_blocks(farm))))
         player.rule(2 * farm.n_turbines)
         watts = outcomes_in(player, farm, best.nodes.winds).watts.sum(axis=1)
         return ratio_with_error(best.watts - watts, best.watts, best.nodes.weights)[0]
@@ -72,7 +72,7 @@ def _can_add(farm: WindFarm, blocks: int) -> bool:
 
 @lru_cache(maxsize=16)
 def _solved(farm: WindFarm) -> tuple[WindFarmSolution, int]:
-    """The solution, and the blocks of nodes that it took: the fewest that any score uses."""
+    """The solution, and the blocks of nodes that it took."""
     if not farm.lone_watts:
         raise ValueError(
             f"The turbine {farm.turbine.name!r} makes no power in this wind, so there is no regret "
@@ -97,6 +97,9 @@ def _solved(farm: WindFarm) -> tuple[WindFarmSolution, int]:
     return WindFarmSolution(watts, error, watts * (1.0 - lost), gain, energy, False, policy), blocks
 
 
+def first_blocks(farm: WindFarm) -> int:
+    """How many blocks of nodes every score uses."""
+    return _solved(farm)[1]
 
 
 def _table_of(player: Player, farm: WindFarm) -> TablePolicy | None:
@@ -121,7 +124,7 @@ def outcomes_in(
 
 
 def _by_quadrature(player: Player, farm: WindFarm) -> WindFarmScore:
-    done, blocks, parts = 0, _solved(farm)[1], []
+    done, blocks, parts = 0, first_blocks(farm), []
     while True:
         new = yardstick(farm, range(done, blocks))
         parts.append(outcomes_in(player, farm, new.nodes.winds, new.yaws))
@@ -143,7 +146,7 @@ def _by_quadrature(player: Player, farm: WindFarm) -> WindFarmScore:
 
 def _by_rollouts(player: Player, farm: WindFarm, count: int) -> WindFarmScore:
     """Winds are drawn from the nodes, at which the best yaws are known: luck then cancels."""
-    known = yardstick(farm, range(_solved(farm)[1]))
+    known = yardstick(farm, range(first_blocks(farm)))
     rng, weights = np.random.default_rng([player.seed, 5]), known.nodes.weights
     drawn = rng.choice(len(weights), count, p=weights / weights.sum())
     true = known.nodes.winds.part(drawn)._asdict()
@@ -179,7 +182,7 @@ def _score(
     return WindFarmScore(
         watts=watts,
         regret=regret,
-        error=error,
+        error=max(error, _ROUNDING),
         gain=gain,
         share_of_gain=gain / solution.gain if solution.gain > 1e-9 else np.nan,
         annual_energy_gwh=watts * GWH_A_YEAR_PER_WATT,

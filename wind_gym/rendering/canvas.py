@@ -34,5 +34,10 @@ class Canvas:
     def box(self, corners: tuple[float, ...], colour: Colour) -> None:
         self._draw.rectangle([corner * _OVERSAMPLE for corner in corners], colour)
 
+    def picture(self, x: int, y: int, pixels: NDArray[np.uint8]) -> None:
+        size = (pixels.shape[1] * _OVERSAMPLE, pixels.shape[0] * _OVERSAMPLE)
+        enlarged = Image.fromarray(pixels).resize(size, Image.Resampling.NEAREST)
+        self._image.paste(enlarged, (x * _OVERSAMPLE, y * _OVERSAMPLE))
+
     def pixels(self) -> NDArray[np.uint8]:
         return np.array(self._image.reduce(_OVERSAMPLE))

@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -37,3 +40,19 @@ def compiled(inline: bool = False, calls: tuple[str, ...] = ()) -> Callable[[_Fu
         return cast(_Function, kernel)
 
     return decorate
+
+
+@intrinsic
+def _prefetch(typing_context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into the second-level cache, as data.
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), word(0), word(2), word(1)])
+
+    return numba.void(address), generate
+
+
+# In compiled code: ask the processor for the memory at an address, and go on without waiting.
+prefetch = cast(Callable[[int], None], _prefetch)

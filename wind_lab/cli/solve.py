@@ -10,7 +10,7 @@ def solve(
     out: options.TableOutOption = None,
     overwrite: options.OverwriteOption = False,
 ) -> None:
-    """Find the optimal policy by dynamic programming.
+    """Find the optimal policy, or the best one found where no optimum is known.
 
     \b
     Example:

@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from wind_gym import Cascade, Farm, WakeFarm
+from wind_gym import Cascade, Farm, WakeFarm, WindFarm
 from wind_gym.farms.kind import for_kind
 from wind_lab.kinds.cascade import CascadePresenter
 from wind_lab.kinds.presenter import Presenter
 from wind_lab.kinds.wake import WakePresenter
+from wind_lab.kinds.wind_farm import WindFarmPresenter
 
 PRESENTERS: dict[type[Farm], Presenter[Any, Any, Any]] = {
     Cascade: CascadePresenter(),
     WakeFarm: WakePresenter(),
+    WindFarm: WindFarmPresenter(),
 }
 
 

@@ -15,6 +15,8 @@ def finding(scenario: AnyScenarioResult) -> str:
     best, *others = ranked
     regret = regret_text(best.regret, best.score.error)
     outcome = f"{_gain(best, greedy)} greedy; the {limit} makes {_gain(optimum, greedy, False)}"
+    if not scenario.exact and best.regret < -max(best.score.error, 1e-6):
+        outcome += f". {best.name} beats the best policy found, which is therefore not the optimum"
     if not others:
         seeds = " on one seed" if len(best.runs) == 1 else ""
         return f"{best.name} has regret {regret}{seeds}. It makes {outcome}."

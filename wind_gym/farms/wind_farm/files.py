@@ -88,7 +88,7 @@ class _Columns:
         if quantity is not None and written and (unit is None or unit.quantity != quantity):
             raise ValueError(
                 f"The column {name!r} is in {written!r}, "
- f"which is no known unit of {quantity}. Convert it."
+                f"which is no known unit of {quantity}. Convert it."
             )
         return values[filled] * (unit.factor if unit and quantity else 1.0)
 

@@ -13,11 +13,12 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from wind_gym.farms.wind_farm import observation as seen
 from wind_gym.farms.wind_farm import wakes
 from wind_gym.support.arrays import Floats, Ints, Observations
-from wind_gym.support.compiling import compiled
+from wind_gym.support.compiling import compiled, prefetch
 
-TURBINE, DOWN, SIDE, MEASURED_DOWN, MEASURED_SIDE, DEFICIT, ADDED, FRAME_FIELDS = range(8)
-SPEED, AMBIENT, FACTOR, SINE, COSINE, INVERSE_RADIUS, WIND_FIELDS = range(7)
+TURBINE, DOWN, SIDE, DEFICIT, ADDED, MEASURED_DOWN, MEASURED_SIDE, FRAME_FIELDS = range(8)
+SPEED, AMBIENT, FACTOR, SINE, COSINE, INVERSE_RADIUS, IS_OFF, WIND_FIELDS = range(8)
 _WORD, _PLACE_BITS = 48, 20
+_FETCHED_BYTES = 1_024  # the processor finds longer runs by itself
 _CALLS = (wakes.FILE, seen.__file__)
 
 
@@ -56,6 +57,7 @@ def begin(
         winds[slot, SPEED], winds[slot, AMBIENT] = drawn[1, index], drawn[3, index]
         winds[slot, FACTOR] = wakes.ambient_factor(drawn[3, index])
         winds[slot, SINE], winds[slot, COSINE] = sine, cosine
+        winds[slot, IS_OFF] = measured != true
         winds[slot, INVERSE_RADIUS] = 1.0 / math.sqrt(radius)
 
 
@@ -104,12 +106,12 @@ def _add_wake(frame: Floats, step: int, wake: wakes.Wake, found: Ints, pairs: Fl
         downs[pair] = max(down, 0.0)
         sides[pair] = frame[SIDE, other] - frame[SIDE, step] if down > 0.0 else wakes.FAR_ASIDE
     wakes.spread(wake, downs, sides, deficits, overlaps)
+    for pair in range(size):
+        overlaps[pair] *= wake.stirring * wakes.turbulence_decay(downs[pair])
     for pair in range(count):
         other = np.uint64(found[pair])
         frame[DEFICIT, other] += deficits[pair]
-        if overlaps[pair] > 0.0:
-            added = wake.stirring * overlaps[pair] * wakes.turbulence_decay(downs[pair])
-            frame[ADDED, other] = max(frame[ADDED, other], added)
+        frame[ADDED, other] = max(frame[ADDED, other], overlaps[pair])
 
 
 @compiled(inline=True, calls=_CALLS)
@@ -122,8 +124,9 @@ def _exposure(down: float, side: float) -> tuple[float, float]:
 
 
 @compiled(calls=_CALLS)
-def _observe_neighbours(frame: Floats, step: int, found: Ints, observation: Observations) -> None:
-    downs, sides = frame[MEASURED_DOWN], frame[MEASURED_SIDE]
+def _observe_neighbours(
+    downs: Floats, sides: Floats, step: int, found: Ints, observation: Observations
+) -> None:
     mouth, slope = seen.MAX_OFFSET * seen.NOMINAL_WIDTH, seen.MAX_OFFSET * seen.NOMINAL_GROWTH
     first = second = third = fourth = 0
     for index in range(_in_cone(downs, sides, step, mouth, slope, found)):
@@ -162,9 +165,12 @@ def _observe(
     observation[seen.SHARE_LEFT] = (n_turbines - step) / n_turbines
     observation[seen.TURBULENCE] = turbulence / seen.TURBULENCE_UNIT
     observation[seen.THRUST] = min(1.0, wakes.on_curve(curve, speed)[1])
-    observation[seen.DOWNWIND] = frame[MEASURED_DOWN, step] * wind[INVERSE_RADIUS]
-    observation[seen.CROSSWIND] = frame[MEASURED_SIDE, step] * wind[INVERSE_RADIUS]
-    _observe_neighbours(frame, step, found, observation)
+    # A batch's speed is bound by its memory, so a measured frame that is the true one stays unread.
+    downs = frame[MEASURED_DOWN if wind[IS_OFF] else DOWN]
+    sides = frame[MEASURED_SIDE if wind[IS_OFF] else SIDE]
+    observation[seen.DOWNWIND] = downs[step] * wind[INVERSE_RADIUS]
+    observation[seen.CROSSWIND] = sides[step] * wind[INVERSE_RADIUS]
+    _observe_neighbours(downs, sides, step, found, observation)
 
 
 @compiled(calls=_CALLS)
@@ -180,6 +186,16 @@ def observe(
 ) -> None:
     for slot in range(first, last):
         _observe(frames[slot], winds[slot], curve, steps[slot], found, observations[slot])
+
+
+@compiled(inline=True, calls=_CALLS)
+def _fetch_ahead(frame: Floats, is_off: bool, step: int) -> None:
+    """A large batch does not fit the cache. This fetches one slot while another is computed."""
+    start, line = frame.ctypes.data, frame.strides[0]
+    prefetch(start + TURBINE * line + 8 * step)
+    for field in range(DOWN, FRAME_FIELDS if is_off else MEASURED_DOWN):
+        for offset in range(8 * step, min(line, 8 * step + _FETCHED_BYTES) + 56, 64):
+            prefetch(start + field * line + offset)
 
 
 @compiled(calls=_CALLS)
@@ -205,6 +221,8 @@ def advance(
         if step < 0:
             results[0, slot] = results[1, slot] = results[2, slot] = 0.0
             continue
+        if slot + 1 < last:
+            _fetch_ahead(frames[slot + 1], wind[IS_OFF] != 0.0, step)
         speed, turbulence = local_wind(frame, wind, step)
         watts, wake = wakes.operate(
             curve, speed, turbulence, wind[FACTOR], math.radians(yaws[slot])

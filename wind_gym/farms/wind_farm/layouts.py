@@ -43,7 +43,8 @@ def check_spacing(layout: Layout, rotor_diameter: float) -> None:
             raise ValueError(
                 f"Turbines {distances.argmin()} and {turbine} are {distances.min():.4g} m apart. "
                 f"Keep them at least {MIN_SPACING:g} rotor diameters "
- f"({MIN_SPACING * rotor_diameter:g} m) apart, and give the layout in metres east and north."
+                f"({MIN_SPACING * rotor_diameter:g} m) apart, "
+                "and give the layout in metres east and north."
             )
 
 

@@ -155,7 +155,7 @@ def rose_from(spec: Mapping[str, object]) -> Rose:
     if len(set(shapes)) > 1 or len(shapes[0]) != 1 or not 1 <= shapes[0][0] <= _MAX_ENTRIES:
         raise ValueError(
             f"A rose's fields must be flat lists of one length, up to {_MAX_ENTRIES:,}, "
- f"got shapes {shapes}."
+            f"got shapes {shapes}."
         )
     if not columns["frequency"].any():
         raise ValueError("The rose's frequencies are all 0. Give shares, percentages or counts.")

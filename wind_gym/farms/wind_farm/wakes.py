@@ -8,6 +8,8 @@ turbulence counts. The constants are those of PyWake's `Niayifar_PorteAgel_2016`
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
@@ -16,11 +18,13 @@ RADIUS = 0.5
 REACH = 4.0  # widths from a rotor's rim; further out, its mean is below 1e-4 of the Gaussian's peak
 LANES = 4
 FAR_ASIDE = 1e6  # where the pairs that fill a vector up stand
-_LAGUERRE_TERMS = 12
+_LAGUERRE_TERMS = 10
 _BEND_DECAY = 0.1
 _MAX_THRUST_FOR_WIDTH = 0.899
 # PyWake sums the deflection by 19 trapezoids that grow by this much each, over a span of 10^1.1.
 _TRAPEZOID_GROWTH, _TRAPEZOID_SPAN = 1.1 * math.log(10.0) / 19, 10**1.1 - 1.0
+_ROOTS = 0.658 + 0.342 * np.cos(np.linspace(0.0, np.pi, 64))
+_DECAY_SERIES = tuple(np.polyfit(_ROOTS, _ROOTS ** (8 * 0.32), 7).tolist())
 
 
 class Wake(NamedTuple):
@@ -200,4 +204,8 @@ def cone(wake: Wake) -> tuple[float, float]:
 
 @compiled(inline=True)
 def turbulence_decay(down: float) -> float:
-    return math.exp(-0.32 * math.log(down))
+    """down^−0.32 to 1e-7, from 1 to 10,000 diameters, in a form that can be vectorised."""
+    root, value = math.sqrt(math.sqrt(math.sqrt(1.0 / max(down, 1.0)))), 0.0
+    for coefficient in _DECAY_SERIES:
+        value = value * root + coefficient
+    return value

@@ -1,0 +1,73 @@
+"""What the plots of a wind farm need to know about a policy, besides its score."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.scoring.player import Player
+from baselines.wind_farm.solver import outcomes_in
+from baselines.wind_farm.yardstick import yardstick
+from wind_gym import WindFarm
+from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.support.arrays import Floats
+
+_DIRECTIONS = 240
+
+
+@dataclass(frozen=True, eq=False)
+class WindFarmDetails:
+    """`example_wind` has the fields of `Winds`, and is measured without error.
+
+    `example_yaws` and `example_watts` are the policy's in that wind. `swept_yaws` are those of
+    `swept_turbine` in the same wind from each of `swept_directions`.
+    """
+
+    example_wind: Floats
+    example_yaws: Floats
+    example_watts: float
+    swept_turbine: int
+    swept_directions: Floats
+    swept_yaws: Floats
+
+
+class _Example(NamedTuple):
+    wind: Floats
+    turbine: int
+    directions: Floats
+
+
+@lru_cache(maxsize=16)
+def _example(farm: WindFarm) -> _Example:
+    """A wind in which steering gains much energy, and a turbine that it asks much of."""
+    best = yardstick(farm, range(1))
+    winds = best.nodes.winds
+    node = int(np.argmax(best.nodes.weights * (best.watts - best.greedy_watts)))
+    direction = (
+        round(winds.direction[node]) % 360 if farm.wind_direction is None else farm.wind_direction
+    )
+    speed = (
+        np.round(2 * winds.speed[node]) / 2
+        if farm.wind_speed is None and farm.rose.weibull_a
+        else winds.speed[node]
+    )
+    wind = np.array(
+        [direction, speed, direction, winds.turbulence_intensity[node], winds.layout_seed[node]]
+    )
+    yaws = best.yaws[node : node + 1] if farm.layout == "random" else best.yaws
+    directions = (np.arange(_DIRECTIONS) + 0.5) * 360 / _DIRECTIONS
+    if farm.wind_direction is not None:
+        directions = farm.wind_direction + np.linspace(-15.0, 15.0, 60)
+    return _Example(wind, int(np.abs(yaws).mean(axis=0).argmax()), directions)
+
+
+def wind_farm_details(player: Player, farm: WindFarm) -> WindFarmDetails:
+    wind, turbine, directions = _example(farm)
+    asked = np.append(wind[0], directions) % 360.0
+    winds = Winds(*np.tile(wind[:, None], len(asked)))._replace(
+        direction=asked, measured_direction=asked
+    )
+    played = outcomes_in(player, farm, winds)
+    watts = float(played.watts[0].sum())
+    return WindFarmDetails(wind, played.yaw[0], watts, turbine, directions, played.yaw[1:, turbine])

@@ -1,0 +1,127 @@
+"""The report's figures for a wind farm."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from baselines import WindFarmScore
+from wind_gym import WindFarm
+from wind_gym.farms.wind_farm.field import flow_map
+from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.rendering.wind_farm import SHADES
+from wind_lab.kinds.wind_farm_details import WindFarmDetails
+from wind_lab.panels import Panel, Plots
+from wind_lab.plotting import add_legend, new_figure, shortened
+from wind_lab.results import PolicyResult
+
+_Result = PolicyResult[WindFarmScore, WindFarmDetails]
+_PIXELS, _SHORTEST_ROTOR = (560, 480), 16
+_DIRECTION = "Wind direction (° from north)"
+
+
+class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
+    def panels(self) -> Iterator[Panel]:
+        yield self._maps()
+        yield self._gain_by_direction()
+        yield self._regret_by_direction()
+        yield self._yaw_by_direction()
+
+    def _steering(self) -> list[_Result]:
+        """The agents, and the best baseline that they could match."""
+        rivals = [
+            each for each in self.scenario.others if each.role == "baseline" and each.regret > 1e-9
+        ]
+        best = [min(rivals, key=lambda each: each.regret)] if rivals else []
+        return [
+            each for each in best if each is not self.scenario.greedy
+        ] + self.scenario.contenders
+
+    def _maps(self) -> Panel:
+        farm, greedy = cast(WindFarm, self.scenario.farm), self.scenario.greedy
+        agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
+        shown = [greedy, self.scenario.yardstick, *agents[:1]]
+        wind = Winds(*greedy.details.example_wind[:, None])
+        figure = Figure(figsize=(9.6, 3.3 if agents else 4.2), layout="constrained")
+        maps = figure.subplots(1, len(shown), sharex=True, sharey=True)
+        shades, to_km = (
+            LinearSegmentedColormap.from_list("wind", SHADES / 255),
+            farm.rotor_diameter / 1e3,
+        )
+        for axes, policy in zip(maps, shown, strict=True):
+            flow = flow_map(farm, wind, policy.details.example_yaws, *_PIXELS, _SHORTEST_ROTOR)
+            extent = tuple(to_km * each for each in flow.extent)
+            picture = axes.imshow(flow.speeds, shades, vmin=0.0, vmax=wind.speed[0], extent=extent)
+            axes.add_collection(
+                LineCollection(list(to_km * flow.rotors), colors="black", linewidths=1.5)
+            )
+            watts, plain = policy.details.example_watts, greedy.details.example_watts
+            gain = f" ({watts / plain - 1:+.1%})" if policy is not greedy and plain else ""
+            title = f"{shortened(policy.shown_name)}: {watts / 1e6:.3g} MW{gain}"
+            axes.set_title(title, fontsize=10, parse_math=False)
+            axes.set_xlabel("East (km)")
+        maps[0].set_ylabel("North (km)")
+        figure.colorbar(picture, ax=maps, label="Wind speed (m/s)", shrink=0.7)
+        caption = (
+            f"The farm from above in {wind.speed[0]:g} m/s from {wind.direction[0]:g}°, a wind in "
+            "which steering gains much. Each line is a rotor at its yaw."
+        )
+        return Panel("One wind", "map", caption, figure, wide=True)
+
+    def _gain_by_direction(self) -> Panel:
+        figure = Figure(figsize=(4.8, 4.2), layout="constrained")
+        axes = cast(PolarAxes, figure.add_subplot(projection="polar"))
+        axes.set_theta_zero_location("N")
+        axes.set_theta_direction(-1)
+        axes.set_thetagrids(range(0, 360, 45), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
+        entries, gains = [], [0.0]
+        for policy in (self.scenario.yardstick, *self._steering()):
+            angles, gain = np.radians(policy.score.directions), policy.score.gain_by_direction
+            gains += gain[np.isfinite(gain)].tolist()
+            entries.append(
+                self.line(axes, policy, np.append(angles, 2 * np.pi), np.append(gain, gain[0]))
+            )
+        most = max(*gains, 1e-3)
+        axes.set_ylim(max(min(*gains, -0.15 * most), -most), 1.05 * most)
+        axes.plot(np.linspace(0.0, 2 * np.pi, 181), np.zeros(181), color="#666666", linewidth=0.8)
+        axes.yaxis.set_major_locator(MaxNLocator(4))
+        axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0 if most > 0.04 else None))
+        axes.grid(color="#e4e7eb", linewidth=0.7)
+        add_legend(figure, entries)
+        caption = "Gain over greedy, by where the wind comes from. Inside the grey ring is a loss."
+        return Panel("By direction", "gain-by-direction", caption, figure)
+
+    def _regret_by_direction(self) -> Panel:
+        figure, axes = new_figure(_DIRECTION, "Regret from each 3° sector", 4.2)
+        entries = [
+            self.line(axes, policy, policy.score.directions, policy.score.regret_by_direction)
+            for policy in (self.scenario.greedy, *self._steering())
+        ]
+        axes.set(xlim=(0, 360), xticks=range(0, 361, 90))
+        add_legend(figure, entries)
+        caption = "Where the regret comes from. A policy's sectors sum to its regret."
+        return Panel("By direction", "regret-by-direction", caption, figure)
+
+    def _yaw_by_direction(self) -> Panel:
+        best = self.scenario.yardstick
+        figure, axes = new_figure(
+            _DIRECTION, f"Yaw of turbine {best.details.swept_turbine} (°)", 3.0
+        )
+        figure.set_figwidth(9.6)
+        entries = [
+            self.line(axes, policy, policy.details.swept_directions, policy.details.swept_yaws)
+            for policy in (best, *self._steering())
+        ]
+        axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 1.5, 3, 4.5, 5, 10]))
+        axes.margins(x=0)
+        add_legend(figure, entries)
+        caption = (
+            f"The turbine that steers most, at {best.details.example_wind[1]:g} m/s and with the "
+            "direction measured without error. Positive yaw moves its wake to the right."
+        )
+        return Panel("By direction", "yaw-by-direction", caption, figure, wide=True)
