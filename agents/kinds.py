@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from agents.task import Settings
 from wind_gym import Cascade, Farm, WakeFarm, WindFarm
 from wind_gym.farms.kind import for_kind
+from wind_gym.farms.wind_farm.observation import FREE_STREAM
 
 
 @dataclass(frozen=True)
@@ -13,10 +14,13 @@ class Aids:
     """`settings` changes the learners' defaults, by learner.
 
     Along a row, where reward falls with x³, networks get the features of `row_features.py` and
-    critics learn scaled values. That is `for_rows`.
+    critics learn scaled values. That is `for_rows`; without it, off-policy critics learn whole
+    returns. `free_stream_at` is the free stream's place in an observation, if rewards are to be
+    taken relative to a lone turbine's.
     """
 
     for_rows: bool
+    free_stream_at: int | None = None
     settings: Mapping[str, Settings] = field(default_factory=dict)
 
 
@@ -33,13 +37,15 @@ _WAKE_SETTINGS: dict[str, Settings] = {
 
 # A yaw pays off several turbines later, which the observation hardly foretells: returns tell more.
 _WIND_FARM_SETTINGS: dict[str, Settings] = {
-    "ppo": {"steps": 3_000_000, "gae_lambda": 1.0, "net_arch": [48, 48], "reward_scale": 5.0},
+    "ppo": {"steps": 3_000_000, "gae_lambda": 1.0, "net_arch": [48, 48], "reward_scale": 20.0},
+    "sac": {"steps": 400_000, "buffer_size": 100_000},
+    "td3": {"steps": 400_000, "buffer_size": 100_000},
 }
 
 AIDS: dict[type[Farm], Aids] = {
     Cascade: Aids(for_rows=True),
     WakeFarm: Aids(for_rows=True, settings=_WAKE_SETTINGS),
-    WindFarm: Aids(for_rows=False, settings=_WIND_FARM_SETTINGS),
+    WindFarm: Aids(for_rows=False, free_stream_at=FREE_STREAM, settings=_WIND_FARM_SETTINGS),
 }
 
 

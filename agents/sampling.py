@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wind_gym import Farm, FarmVectorEnv
-from wind_gym.support.arrays import Floats
+from wind_gym.support.arrays import Floats, Observations
 
 
 def mean_return(farm: Farm, policy: Callable[[Floats], Floats], episodes: int, seed: int) -> float:
@@ -16,3 +16,17 @@ def mean_return(farm: Farm, policy: Callable[[Floats], Floats], episodes: int, s
         observations, rewards, *_ = env.step(policy(observations.astype(np.float64)))
         total += rewards
     return float(total.mean())
+
+
+def lone_rewards(
+    farm: Farm, column: int, episodes: int, seed: int
+) -> Callable[[Observations], Floats]:
+    """What an unwaked turbine earns at the action 0, by the free stream in an observation.
+
+    It is learned from the first step of so many episodes.
+    """
+    env = FarmVectorEnv[Farm](episodes, farm)
+    free_streams = env.reset(seed=seed)[0][:, column]
+    order = np.argsort(free_streams)
+    known, rewards = free_streams[order], env.step(np.zeros(episodes))[1][order]
+    return lambda observations: np.asarray(np.interp(observations[:, column], known, rewards))

@@ -6,6 +6,8 @@ import sysconfig
 from pathlib import Path
 from types import SimpleNamespace
 
+import gymnasium as gym
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -19,6 +21,32 @@ os.environ |= {"MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1"}  # tests run side by
 @pytest.fixture(params=["deterministic", "input-noise", "state-noise", "additive", "recovery"])
 def scenario(request):
     return request.param
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["WIND_GYM_CACHE"] = str(shared / "yaws")
+
+
+@pytest.fixture(scope="session")
+def watts_by_turbine():
+    """Of a wind farm's real environment, at yaws in degrees by episode and turbine."""
+
+    def run(farm, yaws, **wind):
+        yaws = np.array(yaws, float)
+        envs, episodes = gym.make_vec("WindFarm-v0", len(yaws), scenario=farm), np.arange(len(yaws))
+        envs.reset(seed=0, options=wind)
+        order = [envs.step(np.zeros(len(yaws)))[4]["turbine"] for _ in range(farm.n_turbines)]
+        envs.reset(seed=0, options=wind)
+        watts = np.zeros_like(yaws)
+        for turbines in order:
+            info = envs.step(yaws[episodes, turbines] / farm.max_yaw)[4]
+            watts[episodes, turbines] = info["power_watts"]
+        return watts
+
+    return run
 
 
 @pytest.fixture(scope="session")

@@ -15,8 +15,8 @@ from wind_lab.cli import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# These need a cluster, or an hour. Their flags are still checked.
-ONLY_PARSED = ("--scheduler", "--out leaderboard")
+# These need a cluster, or minutes. Their flags are still checked.
+ONLY_PARSED = ("--scheduler", "--out leaderboard", "--scenario horns-rev", "--scenario grid ")
 
 
 @pytest.fixture

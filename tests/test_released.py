@@ -18,7 +18,8 @@ import typer
 from stable_baselines3 import PPO
 
 from agents import load
-from wind_gym import SCENARIOS, Cascade, WakeFarm, load_scenario
+from wind_gym import SCENARIOS, WIND_FARM_SCENARIOS, Cascade, WakeFarm, WindFarm, load_scenario
+from wind_lab import compare
 from wind_lab.cli import app
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -85,6 +86,55 @@ def test_seeded_trajectories(name):
     if isinstance(load_scenario(name), WakeFarm):
         pytest.importorskip("py_wake")
     assert trajectory(name) == pytest.approx(pinned("trajectories")[name], rel=1e-5)
+
+
+def wind_farm_trajectory(name):
+    """The second observation after a seeded reset, its return, and three from a batch."""
+    env, envs = (
+        gym.make("WindFarm-v0", scenario=name),
+        gym.make_vec("WindFarm-v0", 3, scenario=name),
+    )
+    env.reset(seed=7)
+    envs.reset(seed=7)
+    actions = np.linspace(-0.8, 0.6, envs.farm.n_turbines)
+    steps = [env.step([action]) for action in actions]
+    returns = sum(envs.step(np.full(3, action))[1] for action in actions)
+    return [*steps[1][0].tolist(), sum(step[1] for step in steps), *returns.tolist()]
+
+
+@pytest.mark.parametrize("name", WIND_FARM_SCENARIOS)
+def test_seeded_wind_farm_trajectories(name):
+    if name in ("horns-rev", "lillgrund"):
+        pytest.importorskip("py_wake")
+    expected = pinned("wind-farm-trajectories")[name]
+    assert wind_farm_trajectory(name) == pytest.approx(expected, rel=1e-5, abs=1e-7)
+
+
+def test_a_wind_farm_in_each_format_1(cli):
+    farm = load_scenario(FIXTURES / "wind-farm-v1.toml")
+    assert (type(farm), farm.n_turbines, farm.turbine.speed, farm.rose.weibull_k) == (
+        WindFarm,
+        2,
+        (3, 11, 25),
+        (2, 2.5),
+    )
+    shutil.copytree(FIXTURES / "wind-farm-study-v1", "study")
+    stored = pinned("wind-farm-study-v1/results")
+    assert cli("compare", "--redraw", "--out", "study", "--json").json == stored
+    run = stored["scenarios"][0]["policies"][-1]["runs"][0]
+    assert load(Path("study") / run["folder"]).cascade == farm
+    score = cli("evaluate", Path("study") / run["folder"], "--json").json
+    assert score["regret"] == pytest.approx(run["regret"], abs=1e-6)
+
+
+def test_a_study_of_format_1_goes_on_from_its_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
+    folder = shutil.copytree(FIXTURES / "study-v1", tmp_path / "study")
+    again = compare({"short": Cascade(n_turbines=3)}, ["spsa"], out=folder, seeds=2, steps=60)
+    ours, stored = (
+        each["scenarios"][0]["policies"][-1] for each in (again, pinned("study-v1/results"))
+    )
+    assert ours == stored | {"scenario": ""}
 
 
 def test_scenario_format_1():

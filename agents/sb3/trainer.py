@@ -13,12 +13,12 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.noise import VectorizedActionNoise
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from agents.actors import NetworkActor
 from agents.kinds import aids_for
-from agents.sampling import mean_return
+from agents.sb3.return_buffer import ReturnReplayBuffer
+from agents.sb3.rewards import ShapedRewards, Shaping, pilot_shaping
 from agents.sb3.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
 from agents.sb3.vec_env import FarmVecEnv
 from agents.sb3_parts import DecayingRate, TurbineFeatures
@@ -27,39 +27,31 @@ from wind_gym.farms.base import Farm
 from wind_gym.support.arrays import Floats
 from wind_gym.support.global_generators import borrowed_generators
 
-_PILOT_EPISODES = 8
 _TRAINING_ONLY = ("action_noise", "replay_buffer_class", "rollout_buffer_class")
 
 
 def learn(task: Task) -> bytes:
     """Train, and return the model as a Stable-Baselines3 zip."""
     name, farm, settings, seed = task.learner, task.farm, task.settings, task.seed
-    tracker, tensorboard, pilot_steps = task.tracker, task.tensorboard, 0
+    tracker, tensorboard, shaping = task.tracker, task.tensorboard, Shaping(1.0, None, 0)
     with _own_globals(seed):
         if "reward_scale" in settings:
-            settings = settings | {"reward_scale": settings["reward_scale"] / _size(farm, seed)}
-            pilot_steps = _PILOT_EPISODES * farm.n_turbines
-        model = _model(name, farm, settings, seed, logged=tensorboard is not None)
+            shaping = pilot_shaping(farm, settings["reward_scale"], seed)
+        model = _model(name, farm, settings, seed, shaping, logged=tensorboard is not None)
         formats = [] if tensorboard is None else [TensorBoardOutputFormat(str(tensorboard))]
         # The default logger would leave an empty folder in the temporary directory.
         model.set_logger(Logger(None, list(formats)))
         tracker.start_clock()
         log_interval = 1 if isinstance(model, PPO) else 1000
-        callbacks: list[BaseCallback] = [_Checkpoints(tracker, pilot_steps)]
+        callbacks: list[BaseCallback] = [_Checkpoints(tracker, shaping.steps)]
         if name == "ppo":
             callbacks.append(_NarrowingExploration(settings))
         model.learn(settings["steps"], callbacks, log_interval=log_interval)
-        tracker.record(pilot_steps + model.num_timesteps, _actor(model))
+        tracker.record(shaping.steps + model.num_timesteps, _actor(model))
         model.logger.close()
         archive = io.BytesIO()
         model.save(archive, exclude=_TRAINING_ONLY)
         return archive.getvalue()
-
-
-def _size(farm: Farm, seed: int) -> float:
-    """The return of a few mid-range episodes, if above 1: a small critic cannot reach far."""
-    pilot = mean_return(farm, lambda seen: np.zeros(len(seen)), _PILOT_EPISODES, seed + 2**33)
-    return max(1.0, pilot)
 
 
 @contextmanager
@@ -77,7 +69,9 @@ def _own_globals(seed: int) -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def _model(name: str, farm: Farm, settings: Settings, seed: int, logged: bool) -> BaseAlgorithm:
+def _model(
+    name: str, farm: Farm, settings: Settings, seed: int, shaping: Shaping, logged: bool
+) -> BaseAlgorithm:
     shared: dict[str, Any] = {"gamma": 1.0, "seed": seed, "device": "cpu"}
     if name == "stock-ppo":
         return PPO("MlpPolicy", VecMonitor(FarmVecEnv(1, farm)), **shared)
@@ -95,7 +89,7 @@ def _model(name: str, farm: Farm, settings: Settings, seed: int, logged: bool) -
         network["features_extractor_kwargs"] = {"n_turbines": farm.n_turbines}
     shared |= {
         "policy": "MlpPolicy",
-        "env": _ScaledRewards(VecMonitor(env) if logged else env, settings["reward_scale"]),
+        "env": ShapedRewards(VecMonitor(env) if logged else env, shaping),
         "learning_rate": DecayingRate(settings["learning_rate"]),
         "policy_kwargs": network,
     }
@@ -114,28 +108,17 @@ def _model(name: str, farm: Farm, settings: Settings, seed: int, logged: bool) -
         return ppo
 
     shared |= {key: settings[key] for key in ("batch_size", "gradient_steps", "tau")}
-    shared["replay_buffer_class"] = ScaledReplayBuffer if for_rows else None
+    shared["replay_buffer_class"] = ScaledReplayBuffer if for_rows else ReturnReplayBuffer
     shared["replay_buffer_kwargs"] = {"handle_timeout_termination": False}
     shared["buffer_size"] = max(n_envs, min(settings["buffer_size"], settings["steps"]))
     shared["learning_starts"] = min(16 * n_envs, settings["steps"] // 4)
+    if not for_rows:  # the buffer is empty until an episode has ended
+        shared["learning_starts"] = max(shared["learning_starts"], n_envs * farm.n_turbines)
     if name == "sac":
         return SAC(ent_coef=settings["ent_coef"], **shared)
     model = TD3(target_policy_noise=settings["target_policy_noise"], **shared)
     model.action_noise = _BatchNoise(n_envs, settings["action_noise"], seed)
     return model
-
-
-class _ScaledRewards(VecEnvWrapper):
-    def __init__(self, env: VecEnv, factor: float) -> None:
-        super().__init__(env)
-        self._factor = np.float32(factor)
-
-    def reset(self) -> VecEnvObs:
-        return self.venv.reset()
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        return observations, rewards * self._factor, ended, infos
 
 
 class _BatchNoise(VectorizedActionNoise):

@@ -61,7 +61,7 @@ def _ratio_budget(a: Noise, b: Noise, nodes: int) -> int:
 def _ratio_rules(a: Noise, b: Noise, nodes: int, pieces: int) -> list[Rule]:
     """A rule for a + bψ at each induction."""
     points, weights = ratio_nodes(a, b, _inductions(pieces), _ratio_budget(a, b, nodes))
-    return [condense(Rule(row, weights), nodes) for row in points]
+    return [condense(Rule(entry, weights), nodes) for entry in points]
 
 
 @lru_cache(maxsize=8)
@@ -71,9 +71,9 @@ def _missed_at_floor(c: Noise, grid: SpeedGrid, nodes: int) -> Floats:
     speeds = np.concatenate([grid.speeds, -grid.speeds])
     in_reach = (-speeds > fine.points.min()) & (-speeds < fine.points.max())
     missed = np.zeros((2, len(speeds)))
-    for row, power in zip(missed, (1, 2), strict=True):
+    for entry, power in zip(missed, (1, 2), strict=True):
         exact, rough = (floored_moment(rule, speeds[in_reach], power) for rule in (fine, coarse))
-        row[in_reach] = exact - rough
+        entry[in_reach] = exact - rough
     return missed
 
 
@@ -120,8 +120,8 @@ class GridValues:
         before_additive = self._before_additive(turbine)
         objective = actuator_disk.stage_power(speeds, inductions[:, None])
         rules = _ratio_rules(a, b, self._sizes.ratio_nodes, self._sizes.pieces)
-        for row, rule in zip(objective, rules, strict=True):
-            row += rule.weights @ before_additive(np.outer(rule.points, speeds))
+        for entry, rule in zip(objective, rules, strict=True):
+            entry += rule.weights @ before_additive(np.outer(rule.points, speeds))
         best, value = maximise_spline(inductions, objective / volumes)
         return best, value * volumes
 

@@ -13,7 +13,7 @@ _STEP = 1e-6
 
 
 def efficiencies(farm: WakeFarm, inductions: Floats) -> Floats:
-    """The efficiency of each row of inductions."""
+    """The efficiency of each set of inductions."""
     power: Floats = actuator_disk.stage_power(relative_speeds(farm, inductions)[:, :-1], inductions)
     totals: Floats = actuator_disk.EFFICIENCY_PER_POWER * power.sum(axis=1)
     return totals

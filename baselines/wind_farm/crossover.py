@@ -74,23 +74,30 @@ def _adopt(
 
 @compiled(calls=_CALLS)
 def search(
-    problem: Problem,
+    fields: Problem,
+    most_thrust: float,
     starts: Floats,
     shakes: Floats,
     patience: int,
     groups: Ints,
     inverse: Floats,
     work: Floats,
-) -> None:
+) -> int:
     """Leaves the best yaws in the first of `starts`. The last three arrays are scratch.
+
+    It returns the room that the pairs need, and does nothing if they do not fit. `fields` may be a
+    plain tuple, which Numba takes a hundred times faster than a named one.
 
     Each of `shakes` is then added to the best yaws for a fresh ascent, until `patience` of them in
     a row have led back there. Corners in the turbine's curves make many optima close together.
     """
-    best = starts[0]
+    problem, best = Problem(*fields), starts[0]
+    room = ascent.link(problem, most_thrust)
+    if room > len(problem.targets):
+        return room
     ascent.climb(problem, best, _TWO_SCANS)
-    if ascent.watts_at(problem, best) <= 0.0:
-        return
+    if ascent.watts_at(problem, best) <= 0.0 or (room == wakes.LANES and not np.any(best)):
+        return room  # nothing runs, or nothing is waked
     for index in range(1, len(starts)):
         ascent.climb(problem, starts[index], _NO_SCANS)
         _adopt(problem, best, starts[index], work[0], groups, _OTHER_OPTIMUM)
@@ -107,3 +114,4 @@ def search(
         if idle >= patience:
             break
     polish.polish(problem, best, inverse, work)
+    return room

@@ -30,9 +30,10 @@ def block_size(block: int) -> int:
     return COPIES * _FIRST_BLOCK << max(block - 1, 0)
 
 
-def nodes_of(farm: WindFarm, block: int) -> Nodes:
-    site, count = farm.site, block_size(block)
-    index = np.arange(count) + (count if block else 0)
+def nodes_of(farm: WindFarm, blocks: range, error_shift: float = 0.0) -> Nodes:
+    """`error_shift`, from 0 to 1, gives the same true winds with other errors of direction."""
+    site, count = farm.site, sum(map(block_size, blocks))
+    index = np.arange(count) + (block_size(blocks.start) if blocks.start else 0)
     place = _bits_reversed(index // COPIES)
     shifts = np.random.default_rng(0).random((len(_GENERATOR), COPIES))[:, index % COPIES]
     varies = (
@@ -42,6 +43,7 @@ def nodes_of(farm: WindFarm, block: int) -> Nodes:
         True,
     )
     axes = np.array(_GENERATOR)[np.cumsum((0, *varies[:-1]))]
+    shifts[-1] += error_shift
     chances = (place * axes[:, None] + shifts) % 1.0
     # A lattice suits what is periodic, as direction is. Folding makes the others so.
     speed, turbulence, error = (1.0 - np.abs(2.0 * chances[1:] - 1.0)).clip(max=1.0 - 1e-12)

@@ -28,6 +28,11 @@ class Outcomes(NamedTuple):
         return cls(*(np.take_along_axis(each, steps, axis=0).T for each in columns))
 
     @classmethod
+    def averaged(cls, replays: Sequence["Outcomes"]) -> "Outcomes":
+        """Yaws lose their signs."""
+        return cls(*(np.abs(each).mean(axis=0) for each in zip(*replays, strict=True)))
+
+    @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -7,7 +7,7 @@ from wind_gym.policy import ArrayPolicy
 from wind_gym.support.arrays import Floats
 
 # Fitted for the most power on `random-layouts`.
-_MOST_YAW, _BEST_NEARNESS, _OFFSET_SPREAD = 22.0, 1.0, 1.3
+_MOST_YAW, _FULL_NEARNESS, _NEARNESS_POWER, _OFFSET_SPREAD, _IN_WAKE = 16.0, 1.1, 0.7, 1.15, 2.2
 _LEAST_THRUST = 0.7  # with less, the turbine is at its rating or stands still
 
 
@@ -47,13 +47,7 @@ class GeometricPolicy(YawPolicy):
         nearness, offset = (
             np.take_along_axis(each, nearest, 1)[:, 0] for each in (nearness, offset)
         )
-        size = (
-            _MOST_YAW
-            * np.minimum(1.0, nearness / _BEST_NEARNESS) ** _POWER
-            * np.exp(-0.5 * (offset / _OFFSET_SPREAD) ** 2)
-        )
+        size = _MOST_YAW * np.minimum(1.0, nearness / _FULL_NEARNESS) ** _NEARNESS_POWER
+        size *= np.exp(-0.5 * (offset / _OFFSET_SPREAD) ** 2)
         size *= observations[:, seen.THRUST] > _LEAST_THRUST
         return np.where(offset > 0.0, -size, size) / self._max_yaw
-
-
-_IN_WAKE, _POWER = 2.0, 0.5

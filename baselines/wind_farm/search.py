@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import cast
 
 import numpy as np
 
@@ -73,59 +74,48 @@ def _plan(n_turbines: int) -> tuple[Floats, Floats, int]:
 
 
 def _solve_each(site: Site, winds: Winds, belief: Belief | None) -> Floats:
-    layouts, n_turbines = site.layouts(winds.layout_seed), site.n_turbines
+    layouts, n_turbines, limit = (
+        site.layouts(winds.layout_seed),
+        site.n_turbines,
+        math.radians(site.max_yaw),
+    )
     known = winds.direction if belief is None else winds.measured_direction
-    yaws, limit = np.empty((len(known), n_turbines)), np.radians(site.max_yaw)
-    groups, inverse = np.empty(n_turbines, np.int64), np.empty((n_turbines, n_turbines))
-    work = np.empty((polish.WORK_LINES, n_turbines))
-    room = 16 * n_turbines
-    for index, order in enumerate(orders_of_play(layouts, known)):
-        directions, weights = (
-            (known[index : index + 1], np.ones(1))
-            if belief is None
-            else belief(known[index], winds.speed[index])
+    orders = orders_of_play(layouts, known)
+    in_order = np.take_along_axis(layouts @ (1, 1j), orders, axis=1)
+    starts, shakes, patience = _plan(n_turbines)
+    shakes = shakes if belief is None else shakes[:_SHAKES_IN_DOUBT]  # doubt blurs corners away
+    speeds, _, thrusts = site.curve[:3]
+    # Near cut-in a wake can stop a turbine, and which to keep running is a puzzle of many optima.
+    waked, free = (np.interp(share * winds.speed, speeds, thrusts) for share in (_DEEP_WAKE, 1.0))
+    patiences = patience + _CUT_IN_PATIENCE * (waked < 0.75 * free)
+    most_thrusts = np.maximum.accumulate(thrusts)[np.searchsorted(speeds[:-1], winds.speed)]
+    scratch = (
+        np.empty(n_turbines, np.int64),
+        np.empty((n_turbines,) * 2),
+        np.empty((polish.WORK_LINES, n_turbines)),
+    )
+    yaws, room = np.empty(orders.shape), 16 * n_turbines
+    for index, (direction, speed) in enumerate(zip(known, winds.speed, strict=True)):
+        directions, weights = (direction, 1.0) if belief is None else belief(direction, speed)
+        turned = in_order[index, :, None] * (1j * np.exp(1j * np.radians(directions)))
+        nodes = np.zeros((ascent.NODE_FIELDS, *turned.shape))
+        nodes[ascent.DOWN], nodes[ascent.SIDE], nodes[ascent.WEIGHT] = (
+            turned.real,
+            -turned.imag,
+            weights,
         )
-        east, north = layouts[min(index, len(layouts) - 1), order].T[..., None]
-        sine, cosine = np.sin(np.radians(directions)), np.cos(np.radians(directions))
-        nodes = np.zeros((ascent.NODE_FIELDS, n_turbines, len(directions)))
-        nodes[ascent.DOWN], nodes[ascent.SIDE] = (
-            -sine * east - cosine * north,
-            sine * north - cosine * east,
-        )
-        nodes[ascent.WEIGHT] = weights
-        speed, ambient = float(winds.speed[index]), float(winds.turbulence_intensity[index])
+        found = limit * starts
         while True:
-            problem = _problem(site, speed, ambient, nodes, room)
-            needed = ascent.link(problem, _most_thrust(site.curve, speed))
+            problem = _problem(site, speed, winds.turbulence_intensity[index], nodes, room)
+            fields = cast(ascent.Problem, tuple(problem))
+            needed = crossover.search(
+                fields, most_thrusts[index], found, limit * shakes, patiences[index], *scratch
+            )
             if needed <= room:
                 break
             room = 2 * needed
-        starts, shakes, patience = _plan(n_turbines)
-        starts = limit * starts
-        if len(directions) > 1:  # which blurs the corners away
-            shakes = shakes[:_SHAKES_IN_DOUBT]
-        # Wakes can then stop a turbine, and which ones to keep running is a puzzle of many optima.
-        is_near_cut_in = _thrust(site.curve, _DEEP_WAKE * speed) < 0.75 * _thrust(site.curve, speed)
-        crossover.search(
-            problem,
-            starts,
-            limit * shakes,
-            patience + _CUT_IN_PATIENCE * is_near_cut_in,
-            groups,
-            inverse,
-            work,
-        )
-        yaws[index, order] = np.degrees(starts[0])
-    return yaws.clip(-site.max_yaw, site.max_yaw)
-
-
-def _thrust(curve: Floats, speed: float) -> float:
-    return float(np.interp(speed, curve[0], curve[2]))
-
-
-def _most_thrust(curve: Floats, speed: float) -> float:
-    """At this speed or any lower one, which a wake or a yaw may bring."""
-    return float(curve[2, : np.searchsorted(curve[0], speed) + 1].max())
+        yaws[index, orders[index]] = found[0]
+    return np.degrees(yaws).clip(-site.max_yaw, site.max_yaw)
 
 
 def _problem(site: Site, speed: float, ambient: float, nodes: Floats, room: int) -> ascent.Problem:
@@ -136,7 +126,7 @@ def _problem(site: Site, speed: float, ambient: float, nodes: Floats, room: int)
         speed,
         ambient,
         wakes.ambient_factor(ambient),
-        float(np.radians(site.max_yaw)),
+        math.radians(site.max_yaw),
         n_winds,
         nodes.reshape(ascent.NODE_FIELDS, -1),
         np.empty((ascent.PAIR_FIELDS, room)),

@@ -9,7 +9,7 @@ from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.player import Player
 from baselines.scoring.sampling_error import is_lopsided, standard_error, too_few_episodes
 from baselines.scoring.solver import Solver
-from baselines.wind_farm.nodes import COPIES, Nodes, block_size, ratio_with_error
+from baselines.wind_farm.nodes import COPIES, Nodes, block_size, nodes_of, ratio_with_error
 from baselines.wind_farm.playing import Outcomes, follow_plan, follow_rule
 from baselines.wind_farm.policies import GeometricPolicy, GreedyPolicy, RandomYawPolicy, YawPolicy
 from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore, WindFarmSolution
@@ -25,6 +25,7 @@ _SMALL_FARM = 16
 _SMALLEST_ERROR, _ROUNDING = 1e-6, 1e-9
 _MOST_CELLS = 3_000_000  # nodes × turbines
 _FIRST_BLOCKS = 4
+_ERRORS_A_NODE = 7
 _SECTORS = 120
 
 
@@ -125,9 +126,18 @@ def outcomes_in(
 
 def _by_quadrature(player: Player, farm: WindFarm) -> WindFarmScore:
     done, blocks, parts = 0, first_blocks(farm), []
+    # Another error at the same node needs no new search, so it is the cheap way to refine.
+    replays = _ERRORS_A_NODE if farm.direction_error and farm.n_turbines <= _SMALL_FARM else 1
+    shifts = np.arange(replays) / replays
     while True:
-        new = yardstick(farm, range(done, blocks))
-        parts.append(outcomes_in(player, farm, new.nodes.winds, new.yaws))
+        new = range(done, blocks)
+        yaws, measured = (
+            yardstick(farm, new).yaws,
+            (nodes_of(farm, new, each).winds for each in shifts),
+        )
+        parts.append(
+            Outcomes.averaged([outcomes_in(player, farm, each, yaws) for each in measured])
+        )
         best, played = yardstick(farm, range(blocks)), Outcomes.joined(parts)
         missed = best.watts - played.watts.sum(axis=1)
         regret, error = ratio_with_error(missed, best.watts, best.nodes.weights)

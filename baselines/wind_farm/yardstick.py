@@ -18,7 +18,6 @@ from baselines.wind_farm.planning import SEARCH_VERSION, Meter, check_size, plan
 from baselines.wind_farm.playing import follow_plan
 from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.farm import MODEL_VERSION
-from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support.arrays import Floats
 from wind_gym.support.storage import write_file
 
@@ -52,11 +51,8 @@ def yardstick(farm: WindFarm, blocks: range) -> Yardstick:
     for block in missing:
         known[block] = _solved(certain, block, meter)
         _write(certain, block, known[block])
-    nodes = [nodes_of(farm, block) for block in blocks]
-    winds = Winds(*np.concatenate([each.winds for each in nodes], axis=1))
-    weights = np.concatenate([each.weights for each in nodes])
     table = np.concatenate([known[block] for block in blocks])
-    return Yardstick(Nodes(winds, weights), table[:, 2:], table[:, 0], table[:, 1])
+    return Yardstick(nodes_of(farm, blocks), table[:, 2:], table[:, 0], table[:, 1])
 
 
 @lru_cache(maxsize=8)
@@ -66,7 +62,7 @@ def _known_blocks(farm: WindFarm) -> dict[int, Floats]:
 
 def _solved(farm: WindFarm, block: int, meter: Callable[[float], None]) -> Floats:
     """A line a node: the best watts, greedy's, and the yaws."""
-    winds = nodes_of(farm, block).winds
+    winds = nodes_of(farm, range(block, block + 1)).winds
     yaws = planned_yaws(farm, winds, meter=meter)
     best, greedy = (follow_plan(farm, winds, each).watts.sum(axis=1) for each in (yaws, 0 * yaws))
     yaws[best <= greedy] = 0.0

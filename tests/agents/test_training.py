@@ -6,7 +6,7 @@ import torch
 from gymnasium import spaces
 
 from agents import LEARNERS, learner_settings, train
-from agents.sb3.scaled_buffers import ScaledRolloutBuffer
+from agents.sb3.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
 from baselines import evaluate
 from wind_gym import Cascade, FarmVectorEnv, load_scenario
 
@@ -75,6 +75,18 @@ def test_scaled_returns_are_the_plain_returns_over_the_scale():
     buffer.compute_returns_and_advantage(torch.tensor([0.3]), np.array([False]))
     plain = [0.1 + 0.02, 0.02, 0.08 + 0.3 * scale[3]]
     assert buffer.returns[:, 0] * scale[:3] == pytest.approx(plain, rel=1e-5)
+
+
+@pytest.mark.parametrize("ended", [False, True])
+def test_a_scaled_target_is_the_plain_target_over_the_scale(ended):
+    box = spaces.Box(-1, 1, (2,)), spaces.Box(-1, 1, (1,))
+    buffer = ScaledReplayBuffer(1, *box, "cpu", handle_timeout_termination=False)
+    seen, following = np.array([[[0.9, 1.0]], [[0.5, 0.9]]])
+    buffer.add(seen, following, np.zeros(1), np.array([0.08]), np.array([ended]), [{}])
+    sample, scale = buffer.sample(1), np.array([0.9, 0.5]) ** 3 + 0.15**3
+    next_value = 0.04  # which the critic holds as a share of the next scale
+    target = sample.rewards + (1 - sample.dones) * next_value / scale[1]
+    assert target.item() * scale[0] == pytest.approx(0.08 + (not ended) * next_value, rel=1e-5)
 
 
 def test_learners_work_under_a_wake_model():

@@ -70,3 +70,10 @@ class TestWithPyWake:
             return env.step([0.0])[0][0]
 
         assert second_speed(0.04) < second_speed(0.12) < 1
+
+
+def test_the_command_scores_calibrated(cli):
+    pytest.importorskip("py_wake")
+    score = cli("evaluate", "calibrated", "--scenario", "jensen", "--set", "n_turbines=3", "--json")
+    assert 0 <= score.json["regret"] < 5e-3
+    assert "Choose from: optimal" in cli("evaluate", "calibrated", status=2).err

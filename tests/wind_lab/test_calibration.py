@@ -112,7 +112,7 @@ def test_the_picture_has_both_histograms_where_the_wind_often_stops():
 def test_the_calibrated_policy_is_near_the_best_found_on_jensen():
     pytest.importorskip("py_wake")
     farm = load_scenario("jensen")
-    assert evaluate(calibrated_policy(farm), farm).regret < 5e-3
+    assert evaluate(calibrated_policy(farm, 4_000), farm).regret < 5e-3
 
 
 def measured(name):

@@ -6,26 +6,19 @@ from baselines import baseline, solve
 from baselines.row.policies import RowPolicy
 from baselines.scoring.player import playing
 from baselines.scoring.wrappers import setting_of
-from wind_gym import Cascade
 from wind_gym.farms import actuator_disk
-from wind_gym.farms.base import Farm
 from wind_gym.farms.row import RowFarm
-from wind_gym.kinds import kind_of
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Observations
 from wind_lab.calibration.calibrate import from_records
 from wind_lab.calibration.result import Calibration
 from wind_lab.measurements.records import Records
 
-_EPISODES, _WAKE_EPISODES, _MAX_STEPS = 20_000, 4_000, 2_000_000
+_MAX_STEPS = 2_000_000
 
 
-def calibrate_to_farm(farm: Farm) -> Calibration:
+def calibrate_to_farm(farm: RowFarm, episodes: int) -> Calibration:
     """Fit to episodes in which each induction is uniformly random over its whole range."""
-    if not isinstance(farm, RowFarm):
-        raise ValueError(
-            f"A cascade is fitted to a row, and {kind_of(farm).env_id} is none. Try jensen."
-        )
     checks.integer("n_turbines to calibrate to", farm.n_turbines, 2, checks.MAX_TURBINES)
     rng = np.random.default_rng([0, 1])
 
@@ -34,9 +27,7 @@ def calibrate_to_farm(farm: Farm) -> Calibration:
             rng.uniform(0.0, farm.max_induction, observations.shape[:-1])
         )
 
-    count = min(
-        _EPISODES if isinstance(farm, Cascade) else _WAKE_EPISODES, _MAX_STEPS // farm.n_turbines
-    )
+    count = min(episodes, _MAX_STEPS // farm.n_turbines)
     with playing(random_actions, setting_of(farm)) as player:
         run = player.episodes(count)
     windy = run.speed[0] > 0.0
@@ -47,8 +38,8 @@ def calibrate_to_farm(farm: Farm) -> Calibration:
     return from_records(records, "simulated", overrides=same)
 
 
-def calibrated_policy(farm: Farm) -> RowPolicy:
+def calibrated_policy(farm: RowFarm, episodes: int) -> RowPolicy:
     """The DP policy of the cascade that is calibrated to the farm."""
     if farm.n_turbines == 1:  # there is no wake to fit
         return baseline("greedy", farm)
-    return solve(calibrate_to_farm(farm).cascade).policy
+    return solve(calibrate_to_farm(farm, episodes).cascade).policy

@@ -89,7 +89,7 @@ def calibrate(
     import wind_lab
     from wind_gym.support.tables.wording import options_spelled
     from wind_lab.calibration.result import output_files
-    from wind_lab.calibration.simulated import calibrate_to_farm
+    from wind_lab.kinds import presenter_for
 
     if file is None and scenario is None:
         raise ValueError("Give a FILE of measurements, or a --scenario to simulate.")
@@ -110,7 +110,8 @@ def calibrate(
                 raise ValueError(
                     "Options that describe the data need a FILE. Give one, or drop them."
                 )
-            result = calibrate_to_farm(options.chosen_farm(scenario, changes))
+            farm = options.chosen_farm(scenario, changes)
+            result = presenter_for(farm).calibration(farm)
         else:
             base = {} if scenario is None else options.chosen_farm(scenario, None).to_dict()
             rotor = {key: base[key] for key in ("rotor_diameter", "air_density") if key in base}

@@ -8,11 +8,13 @@ from baselines.interface import named_baseline
 from baselines.kinds import solver_for
 from baselines.scoring.player import Player
 from wind_gym import Farm
+from wind_gym.kinds import kind_of
 from wind_gym.policy import ArrayPolicy
 from wind_lab.results import DetailsType, ScenarioResult, ScoreType
 from wind_lab.styles import Style
 
 if TYPE_CHECKING:
+    from wind_lab.calibration.result import Calibration
     from wind_lab.panels import Panel
 
 FarmType = TypeVar("FarmType", bound=Farm)
@@ -50,6 +52,12 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
 
     def baseline(self, name: str, farm: FarmType, seed: int) -> ArrayPolicy:
         return named_baseline(name, farm, seed)
+
+    def calibration(self, farm: FarmType) -> "Calibration":
+        """A cascade fitted to simulated episodes of this farm."""
+        raise ValueError(
+            f"A cascade is fitted to a row, and {kind_of(farm).env_id} is none. Try jensen."
+        )
 
     def notes(self, farm: FarmType, yardstick: ScoreType) -> list[str]:
         """What a reader should know about the farm before reading its results."""

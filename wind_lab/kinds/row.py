@@ -14,6 +14,7 @@ from wind_lab.styles import Style
 from wind_lab.text_formats import megawatts, regret_sentence, scientific, share_text, supported
 
 if TYPE_CHECKING:
+    from wind_lab.calibration.result import Calibration
     from wind_lab.panels import Panel
 
 _Row = TypeVar("_Row", bound=RowFarm)
@@ -28,6 +29,7 @@ _SCORED = (*_SOLVED[:3], "regret_by_turbine", "subarray_efficiency", "optimal_su
 class RowPresenter(Presenter[_Row, Score, RowDetails]):
     SCORE_TYPE, DETAILS_TYPE = Score, RowDetails
     AVERAGED = ("efficiency", "watts", "regret", "error")
+    CALIBRATION_EPISODES = 20_000
     HEADER = ("Efficiency", "Power (MW)")
     LEGEND = (
         "Efficiency is farm power over the free stream's power through one rotor. "
@@ -43,6 +45,11 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
             name: f"{_described(getattr(farm, name))} {_UNITS.get(name, '')}".strip()
             for name in farm.to_dict()
         }
+
+    def calibration(self, farm: _Row) -> "Calibration":
+        from wind_lab.calibration.simulated import calibrate_to_farm
+
+        return calibrate_to_farm(farm, self.CALIBRATION_EPISODES)
 
     def cells(self, score: Score) -> list[str]:
         return [_efficiency(score, 6), _megawatts(score)]

@@ -13,6 +13,8 @@ _EPISODES = 256
 
 
 class WakePresenter(RowPresenter[WakeFarm]):
+    CALIBRATION_EPISODES = 4_000
+
     def baseline_names(self, farm: WakeFarm) -> tuple[str, ...]:
         yardstick, *others = super().baseline_names(farm)
         return (yardstick, "calibrated", *others)
@@ -22,7 +24,7 @@ class WakePresenter(RowPresenter[WakeFarm]):
             return super().baseline(name, farm, seed)
         from wind_lab.calibration.simulated import calibrated_policy
 
-        return calibrated_policy(farm)
+        return calibrated_policy(farm, self.CALIBRATION_EPISODES)
 
     def yardstick_score(self, farm: WakeFarm) -> Score:
         return describe_best_found(farm)

@@ -47,7 +47,7 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
         shown = [greedy, self.scenario.yardstick, *agents[:1]]
         wind = Winds(*greedy.details.example_wind[:, None])
-        figure = Figure(figsize=(9.6, 3.3 if agents else 4.2), layout="constrained")
+        figure = Figure(figsize=(9.6, 3.1 if agents else 4.2), layout="compressed")
         maps = figure.subplots(1, len(shown), sharex=True, sharey=True)
         shades, to_km = (
             LinearSegmentedColormap.from_list("wind", SHADES / 255),
