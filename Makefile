@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint bench wheel-check
+.PHONY: demo test test-slow lint bench wheel-check
 
 demo: .venv/has-base
 	$(BIN)/wind-gym compare --agents ppo,fitted-q,spsa --seeds 3 --out results
 
 test: .venv/has-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/has-test
+	$(PYTEST) -m slow
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -26,5 +30,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -c constraints.txt -e ".$(if $(filter base,$*),,[$*])"
-	@touch $@
+	$(BIN)/pip install $(PIP_FLAGS) -c constraints.txt -e ".$(if $(filter base,$*),,[$*])"
+	@touch $@ $(if $(filter dev,$*),.venv/has-test)

@@ -26,6 +26,8 @@ def _small_budgets(monkeypatch):
         agents.settings, "_defaults", lambda *given: defaults(*given) | {"steps": 300}
     )
     monkeypatch.setattr("joblib.cpu_count", lambda *_: 1)
+    for module in ("report.files", "paper_figures"):  # other tests look at the pictures
+        monkeypatch.setattr(f"wind_lab.{module}.figure_bytes", lambda *_: b"")
 
 
 def write_scada():
@@ -59,7 +61,12 @@ def test_a_pages_samples_run_and_its_links_resolve(page, cli):
 
 
 @pytest.mark.parametrize(
-    ("name", "limit"), [("plain_sb3", 0.06), ("own_policy", 1e-3), ("custom_farm", 1e-3)]
+    ("name", "limit"),
+    [
+        pytest.param("plain_sb3", 0.06, marks=pytest.mark.slow),
+        ("own_policy", 1e-3),
+        ("custom_farm", 1e-3),
+    ],
 )
 def test_an_example_reaches_its_regret(name, limit):
     found = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")

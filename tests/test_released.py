@@ -121,6 +121,7 @@ def test_a_wind_farm_in_each_format_1(cli):
     shutil.copytree(FIXTURES / "wind-farm-study-v1", "study")
     stored = pinned("wind-farm-study-v1/results")
     assert cli("compare", "--redraw", "--out", "study", "--json").json == stored
+    assert Path("study/figures/1-wind-farm-v1-map.png").stat().st_size > 10_000
     run = stored["scenarios"][0]["policies"][-1]["runs"][0]
     assert load(Path("study") / run["folder"]).cascade == farm
     score = cli("evaluate", Path("study") / run["folder"], "--json").json

@@ -75,4 +75,5 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=kind, dpi=180, metadata=metadata)
+    figure.set_layout_engine(None)  # the layout is settled, and takes half of each further save
     return buffer.getvalue()

@@ -79,6 +79,8 @@ class Caller:
         self._setting, self._deterministic, self.form = setting, deterministic, form
         self._exploration = None if deterministic else exploration_of(self._owner)
         space = setting.action_space
+        # Wrappers may check an action's type, and the farm itself takes all its digits.
+        self._float = np.float64 if setting.wrappers is None else space.dtype
         self._one_number = isinstance(space, gym.spaces.Box) and space.shape == (1,)
         self._reset = reset_of(self._owner)
         self._state: object = None
@@ -133,11 +135,14 @@ class Caller:
             answer, state = answer
             self._keep(state)
         if count == 1 and self._one_number and isinstance(answer, float) and answer == answer:
-            return np.array(((answer,),))  # the usual single answer, spared the cost of the checks
+            return np.array(
+                ((answer,),), self._float
+            )  # the usual single answer, spared the cost of the checks
         try:
-            return _conformed(answer, space, count)
+            actions = _conformed(answer, space, count)
         except ValueError as error:
             raise BadAnswerError(f"The policy returned a bad action. {error}") from None
+        return actions.astype(self._float, copy=False) if type(space) is gym.spaces.Box else actions
 
     def _offered(self, count: int) -> dict[str, object]:
         offered = {

@@ -47,6 +47,10 @@ from wind_gym.support.threads import one_thread
 _TRIAL_EPISODES = 7  # as a batch's size, unlike any observation's
 _MAX_WRAPPED_SLOTS = 64
 _SAME_ACTION = 1e-4
+_CANNOT_SAMPLE = (
+    "The policy cannot be sampled: it gives one action for an observation, so this is its "
+    "deterministic score. To sample a saved run, give its model.zip."
+)
 
 
 @contextmanager
@@ -78,6 +82,11 @@ class Player:
         self._is_known = isinstance(policy, ArrayPolicy) or str(
             getattr(function_of(policy), "__module__", "")
         ).startswith(("stable_baselines3.", "sb3_contrib."))
+        if isinstance(policy, ArrayPolicy) and hasattr(policy, "cascade"):  # a trained agent
+            if not deterministic:
+                notes.warn(_CANNOT_SAMPLE)
+            if self.plain_policy is None:
+                notes.warn("This agent was trained without wrappers, and is scored through some.")
         if callable(getattr(owner, "reset", None)) and not self._has_reset:
             notes.warn("The policy's reset was not called, since it needs arguments. Give it none.")
 
@@ -99,10 +108,7 @@ class Player:
         """The policy as a function of the farm's observation, if so many steps show it is one."""
         self.known_rule = self.known_rule or self._find_rule(probe_steps)
         if self.known_rule is not None and not self._deterministic:
-            self.notes.warn(
-                "The policy cannot be sampled: it gives one action for an observation, so this "
-                "is its deterministic score. To sample a saved run, give its model.zip."
-            )
+            self.notes.warn(_CANNOT_SAMPLE)
         return self.known_rule
 
     def _caller(self, policy: object, form: Form) -> Caller:

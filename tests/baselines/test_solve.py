@@ -127,6 +127,7 @@ def test_many_samples_give_the_answer_of_their_moments():
     assert solve(cascade).efficiency == pytest.approx(solve_linear(cascade).efficiency, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_long_row_with_additive_noise_is_solved_to_its_promise():
     cascade = load_scenario("additive", n_turbines=100)
     best = solve(cascade)

@@ -44,6 +44,7 @@ class Residual(gym.Wrapper):
         return self.last, info
 
     def step(self, action):
+        assert action in self.action_space
         self.last, *rest = self.env.step(action + rule(self.last))
         return self.last, *rest
 

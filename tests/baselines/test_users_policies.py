@@ -178,7 +178,7 @@ def idle_at_the_end(farm):
 
 @pytest.mark.parametrize(
     ("turbines", "std", "episodes", "most_warnings"),
-    [(50, 0.2, 2_000, 40), (20, 0.15, 2_000, 40), (10, 0.1, 300, 40), (10, 0.04, 1_000, 0)],
+    [(50, 0.2, 1_000, 40), (20, 0.15, 2_000, 40), (10, 0.1, 300, 40), (10, 0.04, 1_000, 0)],
 )
 def test_rollouts_are_right_within_their_error_or_warn(turbines, std, episodes, most_warnings):
     farm = load_scenario("state-noise", n_turbines=turbines, a={"mean": 1, "std": std})

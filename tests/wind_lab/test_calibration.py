@@ -45,6 +45,7 @@ def test_moments_are_recovered_within_their_uncertainty():
         assert abs(estimates[key].value - true) < 3.5 * estimates[key].error < 0.4 * abs(true)
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter_between_data_sets():
     fits = [
         calibrate(simulate("recovery", 600, seed=seed)).estimates["b.mean"] for seed in range(25)

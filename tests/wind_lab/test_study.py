@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import time
+from functools import partial
 
 import pytest
 
@@ -12,6 +13,7 @@ from wind_lab.study import runs
 from wind_lab.study.summary import bootstrap_interval, interquartile_mean
 
 SMALL = {"agents": ["spsa"], "steps": 2_000, "seeds": 2, "workers": 1}
+BRISK = SMALL | {"steps": 100_000, "settings": {"spsa": {"iterations": 200}}}
 
 
 @pytest.fixture(autouse=True)
@@ -90,9 +92,12 @@ def test_a_failed_run_is_reported_and_the_rest_go_on(cli, monkeypatch):
 @pytest.mark.parametrize("blow", ["interrupt", "kill", "kill a worker"])
 def test_a_study_survives(tmp_path, executable, blow):
     command = [executable, "compare", "--agents", "spsa", "--steps", "1e5", "--seeds", "8"]
+    command += ["--setting", "spsa.iterations=200"]
     command += ["--workers", "2", "--out", tmp_path, "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, start_new_session=True, **pipes) as study:
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, start_new_session=True, preexec_fn=heed, **pipes) as study:
         wait_for(lambda: finished(tmp_path))
         if blow == "interrupt":
             os.killpg(study.pid, signal.SIGINT)
@@ -106,14 +111,15 @@ def test_a_study_survives(tmp_path, executable, blow):
     assert study.returncode == {"interrupt": 130, "kill": -9, "kill a worker": 0}[blow]
     assert (len(kept) == 8) == (blow == "kill a worker")
     assert blow == "kill" or "Traceback" not in errors
-    assert len(regrets(compare(out=tmp_path, **SMALL | {"steps": 1e5, "seeds": 8}))) == 8
+    assert len(regrets(compare(out=tmp_path, **BRISK | {"seeds": 8}))) == 8
     assert kept.items() <= finished(tmp_path).items()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_path, executable):
     distributed = pytest.importorskip("distributed")
     farm = Cascade(b={"samples": [-2.2, -1.7]})
-    study = SMALL | {"scenarios": farm, "steps": 100_000, "seeds": 6}
+    study = BRISK | {"scenarios": farm, "seeds": 6}
     dask = executable.replace("wind-gym", "dask")
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     card, processes = tmp_path / "scheduler.json", []

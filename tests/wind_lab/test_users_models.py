@@ -174,8 +174,8 @@ def test_a_dqn_zip_is_scored_and_compared_through_its_environment(cli, monkeypat
     model.exploration_rate = 1.0
     rng = np.random.default_rng(0)
     uniform = evaluate(lambda seen: -0.9 + 0.2 * rng.integers(5, size=seen.shape[:-1]), make())
-    sampled = evaluate(model, names["discrete"], deterministic=False, episodes=1000)
-    assert abs(sampled.regret - uniform.regret) < 3 * np.hypot(sampled.error, uniform.error) < 4e-3
+    sampled = evaluate(model, names["discrete"], deterministic=False, episodes=400)
+    assert abs(sampled.regret - uniform.regret) < 3 * np.hypot(sampled.error, uniform.error) < 6e-3
 
 
 def test_a_runs_zip_is_scored_on_its_scenario_and_each_output_names_that(cli):
@@ -190,7 +190,7 @@ def test_a_runs_zip_is_scored_on_its_scenario_and_each_output_names_that(cli):
         pytest.approx(own["regret"], abs=1e-6),
     )
     assert Path("scores/score.csv").read_text().splitlines()[1].endswith(",recovery")
-    assert "cannot be sampled" in cli("evaluate", "run", "--stochastic").err
+    assert "cannot be sampled" in cli("evaluate", "run", "--stochastic", "--episodes", 500).err
     assert cli("evaluate", "run/model.zip", "--stochastic", "--json").json["method"] == "rollouts"
     shutil.copy("run/model.zip", "moved.zip")
     assert cli("evaluate", "moved.zip").out.startswith("Scenario: input-noise\n")

@@ -4,6 +4,7 @@ from baselines import Score
 from baselines.scoring.player import Player
 from baselines.wake.solver import describe_best_found
 from wind_gym import WakeFarm
+from wind_gym.farms.wake import require_pywake
 from wind_gym.policy import ArrayPolicy
 from wind_gym.support import checks
 from wind_lab.kinds.row import RowPresenter
@@ -14,6 +15,10 @@ _EPISODES = 256
 
 class WakePresenter(RowPresenter[WakeFarm]):
     CALIBRATION_EPISODES = 4_000
+
+    def prepare(self, farm: WakeFarm) -> None:
+        require_pywake()  # the solution may be cached, and workers would then be first to miss it
+        super().prepare(farm)
 
     def baseline_names(self, farm: WakeFarm) -> tuple[str, ...]:
         yardstick, *others = super().baseline_names(farm)
