@@ -38,7 +38,7 @@ _WAKE_SETTINGS: dict[str, Settings] = {
 # A yaw pays off several turbines later, which the observation hardly foretells: returns tell more.
 _WIND_FARM_SETTINGS: dict[str, Settings] = {
     "ppo": {"steps": 3_000_000, "gae_lambda": 1.0, "net_arch": [48, 48], "reward_scale": 20.0},
-    "sac": {"steps": 400_000, "buffer_size": 100_000},
+    "sac": {"steps": 300_000, "buffer_size": 100_000, "ent_coef": 0.5},
     "td3": {"steps": 400_000, "buffer_size": 100_000},
 }
 

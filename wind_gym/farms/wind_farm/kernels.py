@@ -89,7 +89,7 @@ def _in_cone(
     return count
 
 
-@compiled(calls=_CALLS)
+@compiled(inline=True, calls=_CALLS)
 def _add_wake(frame: Floats, step: int, wake: wakes.Wake, found: Ints, pairs: Floats) -> None:
     mouth, slope = wakes.cone(wake)
     count = _in_cone(frame[DOWN], frame[SIDE], step, mouth, slope, found)
@@ -123,7 +123,7 @@ def _exposure(down: float, side: float) -> tuple[float, float]:
     return offset, min(1.0, (narrowest * inverse_width * bell) ** 2)
 
 
-@compiled(calls=_CALLS)
+@compiled(inline=True, calls=_CALLS)
 def _observe_neighbours(
     downs: Floats, sides: Floats, step: int, found: Ints, observation: Observations
 ) -> None:
@@ -148,7 +148,7 @@ def _observe_neighbours(
         observation[at + 1], observation[at + 2] = _exposure(down, side)
 
 
-@compiled(calls=_CALLS)
+@compiled(inline=True, calls=_CALLS)
 def _observe(
     frame: Floats, wind: Floats, curve: Floats, step: int, found: Ints, observation: Observations
 ) -> None:

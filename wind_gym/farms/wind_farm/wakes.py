@@ -23,8 +23,17 @@ _BEND_DECAY = 0.1
 _MAX_THRUST_FOR_WIDTH = 0.899
 # PyWake sums the deflection by 19 trapezoids that grow by this much each, over a span of 10^1.1.
 _TRAPEZOID_GROWTH, _TRAPEZOID_SPAN = 1.1 * math.log(10.0) / 19, 10**1.1 - 1.0
-_ROOTS = 0.658 + 0.342 * np.cos(np.linspace(0.0, np.pi, 64))
-_DECAY_SERIES = tuple(np.polyfit(_ROOTS, _ROOTS ** (8 * 0.32), 7).tolist())
+
+
+def _power_series(power: float, least_root: float, degree: int) -> tuple[float, ...]:
+    """x^power as a polynomial in the eighth root of x, up to x = 1."""
+    roots = least_root + (1.0 - least_root) * np.sin(np.linspace(0.0, np.pi / 2, 64)) ** 2
+    return tuple(np.polyfit(roots, roots ** (8 * power), degree).tolist())
+
+
+# Polynomials stand in for the C library, whose calls cost more and cannot be vectorised.
+_DECAY_SERIES, _STIRRING_SERIES = _power_series(0.32, 0.316, 7), _power_series(0.8325, 0.0, 10)
+_SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
 
 
 class Wake(NamedTuple):
@@ -39,6 +48,19 @@ class Wake(NamedTuple):
     growth: float
     angle: float
     stirring: float
+
+
+@compiled(inline=True)
+def _series(coefficients: tuple[float, ...], x: float) -> float:
+    value = 0.0
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value
+
+
+@compiled(inline=True)
+def _eighth_root(x: float) -> float:
+    return math.sqrt(math.sqrt(math.sqrt(x)))
 
 
 @compiled(inline=True)
@@ -78,7 +100,7 @@ def first_width(thrust: float) -> float:
 @compiled(inline=True)
 def stirring(thrust: float, factor: float) -> float:
     induction = 0.5 * (1.0 - math.sqrt(1.0 - min(thrust, 1.0)))
-    return factor * math.exp(0.8325 * math.log(max(induction, 1e-10)))
+    return factor * max(0.0, _series(_STIRRING_SERIES, _eighth_root(induction)))  # a^0.8325
 
 
 @compiled(inline=True)
@@ -86,7 +108,8 @@ def operate(
     curve: Floats, speed: float, turbulence: float, factor: float, yaw: float
 ) -> tuple[float, Wake]:
     """A turbine's watts and its wake, at a yaw in radians."""
-    sine, cosine = math.sin(yaw), math.cos(yaw)
+    sine = yaw * _series(_SINE_SERIES, yaw * yaw)
+    cosine = math.sqrt(1.0 - sine * sine)
     watts, thrust = on_curve(curve, speed * cosine)
     thrust *= cosine * cosine
     angle = 0.5 * thrust * cosine * cosine * sine
@@ -121,7 +144,7 @@ def centre_deficit(wake: Wake, inverse_variance: float) -> float:
 
 @compiled(inline=True)
 def _exp_minus(q: float) -> float:
-    """exp(−q) to 1e-9 for q from 0 to 32. The C library's cannot be vectorised."""
+    """exp(−q) to 1e-9 for q from 0 to 32."""
     small, value = q / 64.0, 1.0
     for n in range(7, 0, -1):
         value = 1.0 - small * value * (1.0 / n)
@@ -185,7 +208,7 @@ def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
 
-@compiled()
+@compiled(inline=True)
 def spread(wake: Wake, downs: Floats, sides: Floats, deficits: Floats, overlaps: Floats) -> None:
     """What the wake does to rotors so far downwind of its turbine, and so far to the right."""
     for pair in range(len(downs)):
@@ -204,8 +227,5 @@ def cone(wake: Wake) -> tuple[float, float]:
 
 @compiled(inline=True)
 def turbulence_decay(down: float) -> float:
-    """down^−0.32 to 1e-7, from 1 to 10,000 diameters, in a form that can be vectorised."""
-    root, value = math.sqrt(math.sqrt(math.sqrt(1.0 / max(down, 1.0)))), 0.0
-    for coefficient in _DECAY_SERIES:
-        value = value * root + coefficient
-    return value
+    """down^−0.32 to 1e-7, from 1 to 10,000 diameters."""
+    return _series(_DECAY_SERIES, _eighth_root(1.0 / max(down, 1.0)))
