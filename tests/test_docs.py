@@ -15,6 +15,7 @@ from wind_lab.cli import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW = ("method.md", "studies.md", "wakes.md")
 # These need a cluster, or minutes. Their flags are still checked.
 ONLY_PARSED = ("--scheduler", "--out leaderboard", "--scenario horns-rev", "--scenario grid ")
 
@@ -39,7 +40,13 @@ def write_scada():
 
 
 @pytest.mark.usefixtures("_small_budgets")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in PAGES
+    ],
+)
 def test_a_pages_samples_run_and_its_links_resolve(page, cli):
     if page.name == "wakes.md":
         pytest.importorskip("py_wake")

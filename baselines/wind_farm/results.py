@@ -82,6 +82,7 @@ class WindFarmScore(AnyScore):
     if steering gains nothing. `regret_by_direction` sums to `regret` over sectors centred on
     `directions`, and `gain_by_direction` is the gain within each, or NaN where there is no wind.
     `power_watts`, `speed` and `absolute_yaw` are means by turbine, in layout order.
+    `watts_error` is the uncertainty of `watts`, which includes that of `best_watts`.
     """
 
     watts: float
@@ -101,4 +102,5 @@ class WindFarmScore(AnyScore):
     power_watts: Floats = field(repr=False)
     speed: Floats = field(repr=False)
     absolute_yaw: Floats = field(repr=False)
+    watts_error: float = 0.0
     scenario: str = ""

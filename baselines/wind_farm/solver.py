@@ -207,4 +207,5 @@ def _score(
         power_watts=read_only(power * watts / max(power.sum(), 1e-300)),
         speed=read_only(speed),
         absolute_yaw=read_only(yaw),
+        watts_error=math.hypot(solution.error, error * solution.watts),
     )

@@ -21,10 +21,11 @@ OBSERVATIONS = np.random.default_rng(0).random((50, 2))
         ("fitted-q", 3_000_000, "recovery", 2e-4),
         ("spsa", 3_000_000, "recovery", 2e-3),
         ("ppo", 300_000, "recovery", 1e-2),
-        pytest.param("sac", 100_000, "recovery", 2e-2, marks=pytest.mark.slow),
-        pytest.param("td3", 150_000, "recovery", 1e-2, marks=pytest.mark.slow),
+        ("sac", 100_000, "recovery", 2e-2),
+        ("td3", 150_000, "recovery", 1e-2),
     ],
 )
+@pytest.mark.slow
 def test_each_learner_learns_on_a_small_budget(name, steps, scenario, limit):
     agent = train(name, scenario, seed=0, steps=steps)
     assert evaluate(agent, scenario).regret < limit

@@ -125,7 +125,7 @@ def test_a_rose_with_speeds_and_errors_agrees_with_the_environments_own_draws(fe
         (ours - greedy).std() / greedy.mean() / count**0.5,
     )
     assert abs(score.gain - gain) < 3 * noise + score.error < 0.3 * abs(gain)
-    assert score.watts == pytest.approx(ours.mean(), rel=4e-3)
+    assert abs(score.watts - ours.mean()) < score.watts_error + 3 * ours.std() / count**0.5
     assert np.isnan(score.gain_by_direction[60])  # no wind comes from the south
 
 

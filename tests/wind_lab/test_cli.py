@@ -106,6 +106,7 @@ def test_evaluate_animates_an_episode(cli):
         assert gif.n_frames == 4
 
 
+@pytest.mark.slow
 def test_figures_come_with_data_that_monte_carlo_confirms(cli):
     files = cli("figures", "--set", "n_turbines=3", "--json").json["files"]
     assert len(files) == 21
@@ -177,6 +178,7 @@ def test_an_unwritable_folder_is_refused_before_training(cli, monkeypatch):
     assert "Cannot write to run" in cli("train", "ppo", "--out", "run", status=2).err
 
 
+@pytest.mark.slow
 def test_it_works_beside_a_users_own_agents_and_baselines(tmp_path, executable, python):
     (tmp_path / "agents").mkdir()
     (tmp_path / "agents" / "__init__.py").write_text("raise RuntimeError('not ours')")

@@ -78,6 +78,7 @@ def test_each_policy_keeps_its_name_and_colour_in_every_plot(study):
     assert len(set(colours.values())) == len(colours)
 
 
+@pytest.mark.slow
 def test_the_report_is_redrawn_from_the_results_alone(study, cli, tmp_path):
     folder, _ = study
     shutil.copy(folder / "results.json", tmp_path)

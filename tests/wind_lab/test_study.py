@@ -44,6 +44,7 @@ def test_interquartile_mean_and_its_interval():
     assert (low, high) == pytest.approx((42, 57), abs=1.5)
 
 
+@pytest.mark.slow
 def test_the_number_of_workers_does_not_change_the_numbers(tmp_path):
     study = SMALL | {"agents": ["ppo", "fitted-q"]}
     alone = compare(out=tmp_path / "alone", **study)
@@ -90,6 +91,7 @@ def test_a_failed_run_is_reported_and_the_rest_go_on(cli, monkeypatch):
 
 @pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
 @pytest.mark.parametrize("blow", ["interrupt", "kill", "kill a worker"])
+@pytest.mark.slow
 def test_a_study_survives(tmp_path, executable, blow):
     command = [executable, "compare", "--agents", "spsa", "--steps", "1e5", "--seeds", "8"]
     command += ["--setting", "spsa.iterations=200"]

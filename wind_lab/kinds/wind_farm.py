@@ -72,8 +72,8 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         return [
             _percent(score.gain, score.error, 2),
             _percent(score.share_of_gain, error / possible if possible else 0.0, 1),
-            supported(score.watts / 1e6, error / 1e6, 4),
-            supported(score.annual_energy_gwh, error * GWH_A_YEAR_PER_WATT, 4),
+            supported(score.watts / 1e6, score.watts_error / 1e6, 4),
+            supported(score.annual_energy_gwh, score.watts_error * GWH_A_YEAR_PER_WATT, 4),
         ]
 
     def summary(self, score: WindFarmScore) -> str:
