@@ -27,7 +27,7 @@ ID = "wind_gym:WindFarm-v0"
 
 @contextmanager
 def _threads(count: int) -> Iterator[None]:
-    with mock.patch.dict(os.environ, NUMBA_NUM_THREADS=str(count)):
+    with mock.patch.dict(os.environ, WIND_GYM_THREADS=str(count)):
         yield
 
 

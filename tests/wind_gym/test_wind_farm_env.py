@@ -183,7 +183,7 @@ def test_the_vec_env_behaves_as_a_dummy_one():
 def test_threads_change_nothing(monkeypatch):
     runs = []
     for threads in "13":
-        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        monkeypatch.setenv("WIND_GYM_THREADS", threads)
         envs = gym.make_vec(ID, 2_000, scenario="random-layouts", n_turbines=6)
         runs.append([envs.reset(seed=0), *(envs.step(np.linspace(-1, 1, 2_000)) for _ in range(8))])
     np.testing.assert_equal(*runs)

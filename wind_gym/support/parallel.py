@@ -15,12 +15,13 @@ _MAX_THREADS = 1_024
 
 
 def thread_count() -> int:
-    """`NUMBA_NUM_THREADS`, which joblib sets in its workers, or else every core."""
-    given = os.environ.get("NUMBA_NUM_THREADS")
-    if given is not None:
-        return checks.integer(
-            "NUMBA_NUM_THREADS", int(given) if given.isdigit() else given, 1, _MAX_THREADS
-        )
+    """`WIND_GYM_THREADS`, or `NUMBA_NUM_THREADS` as joblib sets it in workers, or every core.
+
+    Only the first may change while a program runs: Numba refuses to compile once its own has.
+    """
+    for name in ("WIND_GYM_THREADS", "NUMBA_NUM_THREADS"):
+        if (given := os.environ.get(name)) is not None:
+            return checks.integer(name, int(given) if given.isdigit() else given, 1, _MAX_THREADS)
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -47,7 +48,9 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
         shown = [greedy, self.scenario.yardstick, *agents[:1]]
         wind = Winds(*greedy.details.example_wind[:, None])
-        figure = Figure(figsize=(9.6, 3.1 if agents else 4.2), layout="compressed")
+        # Panels of a fixed shape push the left label out, unless it is given room.
+        layout = ConstrainedLayoutEngine(rect=(0.025, 0.0, 0.975, 1.0), compress=True)
+        figure = Figure(figsize=(9.6, 3.1 if agents else 4.2), layout=layout)
         maps = figure.subplots(1, len(shown), sharex=True, sharey=True)
         shades, to_km = (
             LinearSegmentedColormap.from_list("wind", SHADES / 255),
