@@ -117,8 +117,9 @@ def farm_of_zip(path: Path) -> Farm | None:
     if FORMAT.encode() not in (path.parent / MANIFEST).read_bytes()[:200]:
         return None  # some other tool's manifest
     stored = read_stored(path.parent / MANIFEST, FORMAT, FORMAT_VERSION)
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    belongs = path.name == SB3_ZIP or digest in stored.get("sha256", {}).values()
+    belongs = path.name == SB3_ZIP or (
+        hashlib.sha256(path.read_bytes()).hexdigest() in stored.get("sha256", {}).values()
+    )
     return read_run(path.parent).manifest.cascade if belongs else None
 
 

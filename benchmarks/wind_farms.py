@@ -111,9 +111,8 @@ def two_threads_beside_one() -> tuple[float, str]:
             lambda: list(pool.map(spin, (0, 1))),
             rounds=12,
         )
-    return times[0] / times[
-        1
-    ], f"identical rewards; this machine's own limit is {times[2] / times[3]:.2f}"
+    gain, limit = times[0] / times[1], times[2] / times[3]
+    return gain, f"identical rewards; this machine's own limit is {limit:.2f}"
 
 
 def _floris_seconds(farm: WindFarm, directions: Any) -> float:

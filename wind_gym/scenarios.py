@@ -11,7 +11,7 @@ from wind_gym.farms.base import Farm
 from wind_gym.farms.wind_farm import kind as wind_farm
 from wind_gym.kinds import KINDS, kind_of
 from wind_gym.support import checks
-from wind_gym.support.text_files import read_text
+from wind_gym.support.text_files import names_a_file, read_text
 
 Scenario: TypeAlias = str | os.PathLike[str] | Farm | Mapping[str, Any]
 _Given = TypeVar("_Given", bound=Farm)
@@ -46,7 +46,7 @@ def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) ->
         farm = kind.farm_type(**kind.scenarios[scenario])
     elif isinstance(scenario, str | os.PathLike):
         path = Path(scenario)
-        if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+        if not names_a_file(path):
             checks.choice("scenario", str(scenario), ALL_SCENARIOS)
         farm = _read_file(path)
     else:

@@ -203,7 +203,7 @@ def _conformed(answer: Nested, space: gym.Space[Any], count: int) -> Nested:
         answer = answer.detach().cpu().double()
     shape = space.shape or ()
     if math.prod(shape) == 1:
-        actions = checks.actions(answer, count).reshape(count, *shape)
+        actions = checks.actions(answer, count)
     elif (actions := np.asarray(answer)).shape not in ((count, *shape), shape * (count == 1)):
         raise ValueError(f"Actions must have shape {(count, *shape)}, got shape {actions.shape}.")
     actions = actions.reshape(count, *shape)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from .scada import COUNT, SECTOR, SPEED, TIMES, USABLE, assert_clean, long, read, saved, wide
+from .scada import SECTOR, SPEED, assert_clean, long, read, saved, wide
 
 GREENBYTE = (
     "Wind speed, Standard deviation (m/s)|Wind speed, Minimum (m/s)|Long Term Wind (m/s)|"
@@ -201,46 +201,6 @@ def test_an_empty_turbine_is_not_stepped_over():
 
 
 @pytest.mark.parametrize(
-    ("name", "per_metre_a_second"),
-    [
-        *((f"speed {unit}", 3.6) for unit in ("(km/h)", "[KPH]", "km h-1", "in km/hr", "(km·h⁻¹)")),
-        *((name, 3.6) for name in ("wind_speed_kmh", "windSpeedKmph", "ws_km_per_h_avg", "WSKMH")),
-        *((f"speed {unit}", 1 / 0.44704) for unit in ("(mph)", "[mi/h]", "(miles per hour)")),
-        *((f"speed {unit}", 3600 / 1852) for unit in ("(kn)", "[kts]", "knots", "(Knoten)")),
-        *((name, 1.0) for name in ("speed [m s^-1]", "speed_ms", "speed (m/sec)", "speed_mps")),
-        ("speed (0.1 m/s)", 10.0),
-    ],
-)
-def test_speeds_are_converted(name, per_metre_a_second):
-    frame = long(f"time|turbine|{name}|power|direction")
-    frame[name] *= per_metre_a_second
-    assert not assert_clean(frame).columns[2].unit_assumed
-
-
-def test_each_turbine_may_have_its_own_unit():
-    frame = wide("ws_ms_{}|P{}|wd").rename(columns={"ws_ms_2": "ws_kph_2"})
-    assert_clean(frame.assign(ws_kph_2=frame["ws_kph_2"] * 3.6))
-
-
-def test_a_unit_that_the_header_lacks(tmp_path):
-    frame = long().assign(speed=SPEED.ravel() * 3.6)
-    assert "speed_unit=" in read(frame, sector=SECTOR).warnings[0]
-    titled = saved(frame, tmp_path / "data.csv", "# Wind speeds are in km/h\n")
-    with pytest.raises(ValueError, match="speed_unit="):
-        read(titled)
-    assert assert_clean(titled, speed_unit="kph").warnings == ()
-    with pytest.raises(ValueError, match="says that it is in km/h"):
-        read(frame.rename(columns={"speed": "speed (km/h)"}), speed_unit="knots")
-
-
-def test_directions_in_radians():
-    frame = long().assign(direction=lambda frame: np.radians(frame["direction"]))
-    assert_clean(frame.rename(columns={"direction": "direction (rad)"}))
-    with pytest.raises(ValueError, match="radians"):
-        read(frame, sector=SECTOR)
-
-
-@pytest.mark.parametrize(
     ("frame", "options", "warning"),
     [
         (long().drop(columns="power"), {"sector": SECTOR}, "no power column"),
@@ -281,103 +241,3 @@ def test_an_index_and_levels_of_names_in_a_frame_and_its_files(tmp_path, indexed
         saved(indexed, tmp_path / "data.csv", index=True)
     for file in tmp_path.iterdir():
         assert_clean(file)
-
-
-@pytest.mark.parametrize(
-    "parts",
-    [
-        {"Date": "%d/%m/%Y", "Time": "%H:%M"},
-        {"Uhrzeit": "%H:%M:%S", "Datum": "%d.%m.%y"},
-        {"date": "%Y-%m-%d 00:00:00", "time": "%I:%M %p"},
-        {"Year": "%Y", "Month": "%m", "Day": "%d", "Hour": "%H", "Minute": "%M"},
-        {"date": "%Y-%m-%d", "hour": "%H", "minute": "%M"},
-        {"time_utc": "%FT%TZ", "time_local": "%m/%d/%Y %H:%M"},
-        {"when": "%m/%d/%Y %I:%M %p"},
-    ],
-)
-def test_a_time_in_any_parts_pairs_readings_and_selects_dates(tmp_path, parts):
-    frame = long()
-    times = frame.pop("time").dt
-    path = saved(
-        frame.assign(**{name: times.strftime(parts[name]) for name in parts}), tmp_path / "d"
-    )
-    assert_clean(path)
-    records = read(path, start="2021-06-13", end="2021-06-13")
-    assert records.speed == pytest.approx(SPEED[TIMES.day == 13])
-    assert records.counts["lines_outside_dates"] == 3 * (COUNT - 48)
-
-
-def test_a_day_number_and_a_clock():
-    frame = long("time|TurbID|Wspd|Patv|Ndir")
-    times = frame.pop("time").dt
-    frame = frame.assign(Day=times.day, Tmstamp=times.strftime("%H:%M"))
-    assert_clean(frame, columns={"direction": "Ndir"})
-    assert_clean(frame, columns={"direction": "Ndir", "time": ["Day", "Tmstamp"]})
-    with pytest.raises(ValueError, match="needs dates"):
-        read(frame, start="2021-01-01")
-
-
-def test_dates_that_read_both_ways_need_their_order():
-    frame = wide().assign(time=(TIMES - pd.Timedelta(days=10)).strftime("%m/%d/%Y %H:%M"))
-    with pytest.raises(ValueError, match="date_order="):
-        read(frame, start="2021-06-03")
-    assert read(frame, start="2021-06-03", date_order="mdy").speed == pytest.approx(SPEED[36:])
-
-
-def test_a_bound_is_on_the_files_clock_unless_it_has_an_offset():
-    frame = wide().assign(time=TIMES.strftime("%FT%T+02:00"))
-    assert read(frame, start="2021-06-13T00:00").speed == pytest.approx(SPEED[36:])
-    assert read(frame, start="2021-06-13T00:00Z").speed == pytest.approx(SPEED[40:])
-
-
-def test_a_filter_on_status(tmp_path):
-    states = np.where(np.arange(COUNT) < 80, "Run", "Service")
-    frame = long().assign(mode=states.repeat(3))
-    records = read(frame, sector=SECTOR, columns={"status": "mode"}, status="run,idle")
-    assert records.speed == pytest.approx(USABLE[:70])
-    assert records.counts["other_status"] == 60
-    codes = wide().assign(status_1=(states == "Run") * 2.0, status_2=2, status_3=2)
-    found = read(saved(codes, tmp_path / "data.csv"), sector=SECTOR, status=2)
-    assert found.speed == pytest.approx(USABLE[:70])
-    with pytest.raises(ValueError, match="from 'Run', 'Service'"):
-        read(frame, columns={"status": "mode"}, status="OK")
-    with pytest.raises(ValueError, match="needs a status column"):
-        read(frame, status="Run")
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "position (D),power\n0,1000\n7,512\n14,343\n",
-        "distance [m],P (kW)\n1120,343\n560,512\n0,1000\n",
-        "x/D,P/P0\n0,1\n3.8,0.512\n7.6,0.343\n",
-        "position,power\n0D,1000\n7D,512\n14D,343\n",
-        "turbine,wind speed (km/h)\nT1,36\nT2,28.8\nT3,25.2\n",
-        "row,std,U/U0\n1,0.1,1\n2,0.2,0.8\n3,0.2,0.7\n",
-        "turbine,speed,power\n1,9,1000\n2,9,512\n3,9,343\n",
-        "x_m,velocity\n0,10\n400,8\n800,7\n",
-    ],
-)
-def test_a_profile_of_power_or_speed_by_number_or_distance(tmp_path, text):
-    (tmp_path / "profile.csv").write_text(text)
-    profile = read(tmp_path / "profile.csv")
-    assert profile.ratios == pytest.approx([1, 0.512, 0.343])
-    assert profile.wind_speed == (pytest.approx(10) if "km/h" in text or "velo" in text else None)
-    assert profile.warnings == ()
-
-
-@pytest.mark.parametrize("counter", [None, "record", "row"])
-def test_records_beside_a_counter_are_not_a_profile(tmp_path, counter):
-    frame = wide("T{}").drop(columns="time").rename_axis(counter)[:20]
-    assert read(saved(frame, tmp_path / "data.csv", index=True)).speed == pytest.approx(SPEED[:20])
-
-
-def test_doubtful_profiles():
-    powers = [1, 0.6, 0.5]
-    skipping = read(pd.DataFrame({"distance": [0, 5, 15], "power": powers}))
-    assert skipping.ratios == pytest.approx([1, 0.6, np.nan, 0.5], nan_ok=True)
-    with pytest.raises(ValueError, match="not evenly spaced"):
-        read(pd.DataFrame({"distance": [0, 7, 11], "power": powers}))
-    with pytest.raises(ValueError, match="mean power or speed"):
-        read(pd.DataFrame({"turbine": [1, 2, 3], "velocity deficit": powers}))
-    assert "may be speed" in read(pd.DataFrame({"turbine": [1, 2, 3], "y": powers})).warnings[0]

@@ -6,6 +6,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,12 +61,17 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return value
 
 
+def _as_array(value: object) -> NDArray[Any]:
+    """Ragged lists become an object array, which no check takes for numbers."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
+
+
 def number_array(name: str, value: object, low: float, high: float) -> Floats:
     """`value` as a float64 array with every entry in [low, high]."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
+    array = _as_array(value)
     if array.dtype.kind not in "fiu":
         raise ValueError(f"{name} must hold numbers only, got {shown(value)}.")
     if array.size and not (low <= float(array.min()) and float(array.max()) <= high):
@@ -106,10 +112,7 @@ def known_keywords(keywords: Iterable[str], known: Collection[str]) -> None:
 
 def actions(given: object, count: int) -> NDArray[np.number]:
     """`count` actions as a flat array of numbers, none of them NaN."""
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        array = np.asarray(None)
+    array = _as_array(given)
     if array.dtype.kind not in "fiu":
         raise ValueError(f"An action must be a number in [-1, 1], got {shown(given)}.")
     if array.shape not in ((count, 1), (count,)) and (count, array.shape) != (1, ()):

@@ -19,15 +19,16 @@ from wind_gym.support.text_files import read_text
 _MAX_MEGABYTES = 1_000
 _PARTIAL = ".partial-"
 _SYSTEM_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
-_LIBRARIES: tuple[str, ...] = (
+_LIBRARIES = (
     "wind-gym",
     "gymnasium",
     "numpy",
     "scipy",
     "stable-baselines3",
     "torch",
+    "numba",
+    "py_wake",
 )
-_LIBRARIES += ("numba", "py_wake")
 
 
 def library_versions() -> dict[str, str]:

@@ -16,6 +16,11 @@ _MARKS = (
 )
 
 
+def names_a_file(path: Path) -> bool:
+    """False for a bare word that is no file, which is more likely a mistyped name."""
+    return bool(path.suffix) or len(path.parts) > 1 or path.is_file()
+
+
 def check_file(path: Path, max_megabytes: int) -> None:
     """Refuse a path that is missing, a folder, or too large."""
     if not path.exists():

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -183,7 +184,7 @@ def _included(texts: list[str], statistics: list[str]) -> dict[str, object]:
     for name, (_, source) in zip(names, pairs, strict=True):
         policy = load_policy(source, Path(files[name]) if name in files else None)
         if isinstance(policy, ModelFile) and name not in files and "" in files:
-            policy = load_policy(source, Path(files[""]))
+            policy = replace(policy, statistics=Path(files[""]))
         policies[name] = policy
     return policies
 

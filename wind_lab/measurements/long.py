@@ -4,6 +4,7 @@ from wind_gym.support.tables import Source
 from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements.names import Meaning, meaning, without_remarks
 from wind_lab.measurements.plan import (
+    READING_ROLES,
     Plan,
     columns_called,
     meanings,
@@ -25,7 +26,7 @@ def long_plan(
     taken = {*time, turbine_column, *named.values()}
     readings: dict[str, tuple[int | None, ...]] = {role: (at,) for role, at in named.items()}
     passed_over, warnings = {}, []
-    for role in ("speed", "induction", "power", "direction", "status"):
+    for role in READING_ROLES:
         candidates = [
             at
             for at, each in enumerate(said)

@@ -86,9 +86,13 @@ def label_of(said: Words) -> Words:
     return () if vocabulary.TURBINE_WORDS.issuperset(label) else label
 
 
+def is_numbered(label: Words) -> bool:
+    return any(map(str.isdigit, label))
+
+
 def is_foreign(label: Words) -> bool:
     said = vocabulary.FOREIGN.intersection(label)
-    if any(word.isdigit() for word in label):  # Hill Farm 3 is a turbine
+    if is_numbered(label):  # Hill Farm 3 is a turbine
         said -= {"farm", "plant"}
     return bool(said)
 

@@ -11,6 +11,8 @@ from wind_lab.measurements.names import QUANTITIES, Meaning, meaning, plain
 from wind_lab.measurements.selection import Selection
 from wind_lab.measurements.turbines import Turbine
 
+READING_ROLES = ("speed", "induction", "power", "direction", "status")
+
 
 @dataclass(frozen=True)
 class Column:

@@ -12,7 +12,7 @@ from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements import vocabulary
 from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
 from wind_lab.measurements.long import long_plan
-from wind_lab.measurements.names import is_mast, meaning, plain, words
+from wind_lab.measurements.names import is_mast, is_numbered, meaning, plain, words
 from wind_lab.measurements.plan import NoReadingsError, Plan, columns_called, meanings
 from wind_lab.measurements.selection import Selection
 from wind_lab.measurements.turbines import Turbine, core, declared_in, named_by_files
@@ -94,7 +94,7 @@ def _layout(source: Source, selection: Selection, columns: WideColumns, has_turb
     if wanted and all(columns_called(source, name) for name in wanted):
         return "wide"
     if len(speeds) < 2:
-        numbered = sum(any(map(str.isdigit, said.label)) for said in columns.bare.values())
+        numbered = sum(is_numbered(said.label) for said in columns.bare.values())
         has_own_reading = any(() in each for each in columns.by_role.values())
         is_long = has_own_speed or speeds or (numbered < 2 and (has_turbine or has_own_reading))
         return "long" if is_long else "wide"

@@ -14,7 +14,7 @@ from wind_gym.support.tables.units import parse_unit
 from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements import vocabulary
 from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
-from wind_lab.measurements.names import is_foreign, plain, words
+from wind_lab.measurements.names import is_foreign, is_numbered, plain, words
 from wind_lab.measurements.plan import Column, described, meanings, named_column, only_one, unit_of
 from wind_lab.measurements.selection import Selection
 from wind_lab.measurements.turbines import Turbine, listed_row, numbered_row, unordered_error
@@ -180,7 +180,7 @@ def _order(
     spelt = {name: match for name in by_name if (match := _DISTANCE.fullmatch(name))}
     if len(spelt) < 2:
         row = numbered_row([Turbine.called(name) for name in by_name]) or numbered_row(found)
-        if row is None and all(any(map(str.isdigit, each.label)) for each in found) and found:
+        if row is None and all(is_numbered(each.label) for each in found) and found:
             raise unordered_error(found)
         if row is None:
             warnings.append(

@@ -10,7 +10,7 @@ from wind_gym.support import checks
 from wind_gym.support.arrays import Ints
 from wind_gym.support.tables.wording import listed, option
 from wind_lab.measurements.lines import LineReader, Lines, Values
-from wind_lab.measurements.names import is_mast
+from wind_lab.measurements.names import is_mast, is_numbered
 from wind_lab.measurements.pairing import Numbers, compacted, numbered, repeats
 from wind_lab.measurements.plan import Plan
 from wind_lab.measurements.selection import Selection, status_key
@@ -122,7 +122,7 @@ def _row(
         )
     row = numbered_row(found)
     if row is None:
-        if not wide or any(word.isdigit() for each in found for word in each.label):
+        if not wide or any(is_numbered(each.label) for each in found):
             raise unordered_error(found)
         row = found
         warnings.append(

@@ -13,6 +13,7 @@ from wind_lab.measurements.names import (
     Words,
     is_foreign,
     is_mast,
+    is_numbered,
     label_of,
     meaning,
     names_time,
@@ -22,11 +23,9 @@ from wind_lab.measurements.names import (
     without_remarks,
     words,
 )
-from wind_lab.measurements.plan import Plan, columns_called, meanings
+from wind_lab.measurements.plan import READING_ROLES, Plan, columns_called, meanings
 from wind_lab.measurements.selection import Selection
 from wind_lab.measurements.turbines import Turbine, core
-
-_ROLES = ("speed", "induction", "power", "direction", "status")
 
 
 class WideColumns(NamedTuple):
@@ -43,9 +42,9 @@ class WideColumns(NamedTuple):
 
 
 def wide_columns(source: Source, selection: Selection, time: tuple[int, ...]) -> WideColumns:
-    given = {role: name for role, name in selection.columns.items() if role in _ROLES}
+    given = {role: name for role, name in selection.columns.items() if role in READING_ROLES}
     whole = {at: role for role, name in given.items() for at in columns_called(source, name)}
-    found: dict[str, dict[int, Meaning]] = {role: {} for role in _ROLES}
+    found: dict[str, dict[int, Meaning]] = {role: {} for role in READING_ROLES}
     bare = {}
     for at, (name, said) in enumerate(zip(source.header.names, meanings(source), strict=True)):
         is_index = " ".join(plain(name)) in (*vocabulary.COUNTERS, *vocabulary.INDEXES)
@@ -60,7 +59,7 @@ def wide_columns(source: Source, selection: Selection, time: tuple[int, ...]) ->
         elif said.role is not None and said.role not in given and not said.foreign:
             # What is in brackets is a remark, unless it is the turbine.
             label = meaning(without_remarks(name)).label
-            found[said.role][at] = said._replace(label=label) if _is_numbered(label) else said
+            found[said.role][at] = said._replace(label=label) if is_numbered(label) else said
     return WideColumns({role: _by_label(each) for role, each in found.items()}, bare)
 
 
@@ -75,7 +74,7 @@ def wide_plan(
     names = source.header.names
     by_role = dict(columns.by_role)
     by_role[bare_role] = _with_bare(source, selection, columns, bare_role)
-    leading = next((role for role in _ROLES if any(by_role[role])), "speed")
+    leading = next((role for role in READING_ROLES if any(by_role[role])), "speed")
     labels = [label for label in by_role[leading] if label]
     turbines = [Turbine(label, names[by_role[leading][label][0]]) for label in labels]
 
@@ -122,7 +121,7 @@ def _by_label(found: dict[int, Meaning]) -> dict[Words, list[int]]:
     by_label: dict[Words, list[int]] = defaultdict(list)
     for at, said in found.items():
         by_label[said.label].append(at)
-    cores = {core(label) for label in by_label if _is_numbered(label)}
+    cores = {core(label) for label in by_label if is_numbered(label)}
     additions = {label: _additions(core(label), cores) for label in by_label}
     times_added = Counter(added for each in additions.values() for added in each)
 
@@ -181,10 +180,6 @@ def _check_named_alike(source: Source, columns: WideColumns, numeric: list[int],
 
 class UnclearColumnsError(ValueError):
     """Nothing in the table is known to be a wind speed."""
-
-
-def _is_numbered(label: Words) -> bool:
-    return any(map(str.isdigit, label))
 
 
 def _stem(label: Words) -> Words:

@@ -7,6 +7,7 @@ import agents
 from agents.saved_runs import MANIFEST, farm_of_zip
 from baselines.scoring.wrappers import Setting, setting_of
 from wind_gym import Farm
+from wind_gym.support.text_files import names_a_file
 from wind_lab.users.code import blaming, load_code, names_code
 
 
@@ -25,7 +26,7 @@ class ModelFile:
 def is_source(text: str) -> bool:
     """False for a bare word that is no file, which can only be a baseline's name."""
     path = Path(text)
-    return ":" in text or bool(path.suffix) or len(path.parts) > 1 or _on_disk(path) is not None
+    return ":" in text or names_a_file(path) or _on_disk(path) is not None
 
 
 def _on_disk(path: Path) -> Path | None:

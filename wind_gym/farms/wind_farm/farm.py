@@ -18,6 +18,7 @@ from wind_gym.farms.wind_farm.roses import UNIFORM, Rose, rose_from
 from wind_gym.farms.wind_farm.site import MAX_DIRECTION_ERROR, MAX_TURBULENCE, Site, Winds
 from wind_gym.farms.wind_farm.turbines import DISK, Turbine, turbine_from
 from wind_gym.support import checks
+from wind_gym.support.text_files import names_a_file
 
 # Raise this with any change to the wakes or the draws: it keys the yaws that are cached on disk.
 MODEL_VERSION = 1
@@ -154,14 +155,13 @@ class WindFarm(Farm):
 
 
 def _file(what: str, given: object, names: Collection[str]) -> Path:
-    """A word that is no file is taken for a mistyped name."""
     if not isinstance(given, str | os.PathLike):
         raise ValueError(
             f"{what} must be a file, a dict of lists, or one of {', '.join(names)}; "
             f"got {checks.shown(given)}."
         )
     path = Path(given)
-    if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+    if not names_a_file(path):
         checks.choice(what, str(given), names)
     return path
 

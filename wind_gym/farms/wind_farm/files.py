@@ -13,6 +13,7 @@ from wind_gym.farms.wind_farm.roses import Rose, rose_from
 from wind_gym.farms.wind_farm.turbines import BETZ_LIMIT, Turbine, best_efficiency, turbine_from
 from wind_gym.support.arrays import Floats
 from wind_gym.support.tables import Table, read_table
+from wind_gym.support.tables.containers import errors_naming
 from wind_gym.support.tables.units import Quantity, parse_unit, split_unit
 from wind_gym.support.text_files import check_file
 
@@ -96,10 +97,9 @@ class _Columns:
 @contextmanager
 def _table_in(path: Path) -> Iterator[Table]:
     check_file(path, _MAX_MEGABYTES)
-    try:
-        yield read_table(path)
-    except ValueError as error:
-        raise ValueError(str(error) if str(path) in str(error) else f"In {path}: {error}") from None
+    table = read_table(path)
+    with errors_naming(str(path)):
+        yield table
 
 
 def read_layout(path: Path) -> Layout:

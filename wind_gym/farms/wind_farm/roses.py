@@ -82,7 +82,7 @@ class Rose:
         """In proportion to how often the wind comes from these directions, at a speed or any."""
         centres, shares, width, *_ = self._sectors
         sector = self._nearest(directions)
-        inside = np.abs((directions - centres[sector] + 180.0) % 360.0 - 180.0) <= width / 2 + 1e-9
+        inside = np.abs(angle_between(directions, centres[sector])) <= width / 2 + 1e-9
         density: Floats = shares[sector] * inside
         if speed is not None and self.weibull_a:
             scale, shape = self._speed_columns[:, self._sectors.firsts[sector]]
@@ -132,6 +132,11 @@ class Rose:
 
 
 UNIFORM = Rose("uniform", (0.0,), (1.0,), speed=(8.0,))
+
+
+def angle_between(one: Floats, other: Floats | float) -> Floats:
+    """`one` − `other` in degrees, from −180 to 180."""
+    return (one - other + 180.0) % 360.0 - 180.0
 
 
 def rose_from(spec: Mapping[str, object]) -> Rose:

@@ -9,7 +9,7 @@ import numpy as np
 from wind_gym.farms.base import Options, per_slot
 from wind_gym.farms.wind_farm.layouts import MAX_LAYOUT_SEED, random_layouts
 from wind_gym.farms.wind_farm.observation import MAX_WIND_SPEED
-from wind_gym.farms.wind_farm.roses import Rose
+from wind_gym.farms.wind_farm.roses import Rose, angle_between
 from wind_gym.support.arrays import Floats, Ints
 
 MAX_TURBULENCE, MAX_DIRECTION_ERROR = 0.5, 10.0
@@ -108,8 +108,3 @@ class Site:
 
         tail = ndtr(-ERROR_CUT)
         return np.asarray(self.direction_error * ndtri(tail + (1.0 - 2.0 * tail) * chances))
-
-
-def angle_between(one: Floats, other: Floats | float) -> Floats:
-    """`one` − `other` in degrees, from −180 to 180."""
-    return (one - other + 180.0) % 360.0 - 180.0
