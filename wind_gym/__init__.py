@@ -5,6 +5,7 @@ import sys
 import gymnasium
 
 from wind_gym.envs.batched import FarmVectorEnv
+from wind_gym.envs.multi_agent import multi_agent_env
 from wind_gym.envs.single import FarmEnv
 from wind_gym.farms.base import Farm
 from wind_gym.farms.cascade import Cascade
@@ -26,6 +27,7 @@ __all__ = [
     "WakeFarm",
     "WindFarm",
     "load_scenario",
+    "multi_agent_env",
 ]
 
 for _kind in KINDS:

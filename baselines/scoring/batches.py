@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_gym.support.arrays import Floats
+from wind_gym.support.arrays import Floats, Ints
 
 Nested: TypeAlias = Any  # an array or a number, or a dict or a tuple of `Nested`
 
@@ -27,7 +27,7 @@ def stacked(observations: Sequence[Nested]) -> Nested:
     return mapped(lambda *parts: np.array(parts), *observations)
 
 
-def part(batch: Nested, index: int | slice) -> Nested:
+def part(batch: Nested, index: int | slice | Ints) -> Nested:
     return batch[index] if type(batch) is np.ndarray else mapped(lambda each: each[index], batch)
 
 

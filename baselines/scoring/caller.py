@@ -90,9 +90,13 @@ class Caller:
         self.recurrent = self.drops_state = False
 
     def begin_episodes(self) -> None:
-        self._state, self._starting = None, True
+        self.forget()
         if self._reset is not None:
             self._reset()
+
+    def forget(self) -> None:
+        """Drop the state that the policy returned."""
+        self._state, self._starting = None, True
 
     def __call__(self, observations: Nested) -> Nested:
         """An action for each observation of a batch."""

@@ -1,5 +1,6 @@
 """Episodes as the farm saw them, whatever the policy saw."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -58,7 +59,18 @@ class Course(Protocol):
     def step(self, actions: Nested) -> Nested | None:
         """The next observations, or None once all the episodes have ended."""
 
+    def acting(self) -> Ints:
+        """The turbine that is about to act in each episode."""
+
     def finished(self) -> Episodes: ...
+
+
+class ByTurbine(ABC):
+    """Acts for each turbine in its own way. An observation need not say whose it is."""
+
+    @abstractmethod
+    def expect(self, turbines: Ints) -> None:
+        """The next observations are those of these turbines."""
 
 
 class PlainCourse:
@@ -89,6 +101,9 @@ class PlainCourse:
         self._infos.append(self._batch.advance(self._draw, len(self._infos), flat, None)[1])
         return None if len(self._infos) == self._farm.n_turbines else self._observe()
 
+    def acting(self) -> Ints:
+        return np.full(self.size, self._batch.upcoming(len(self._infos))["turbine"])
+
     def finished(self) -> Episodes:
         return Episodes.from_steps(self._farm, self._infos, self._actions, self._seen)
 
@@ -118,6 +133,9 @@ class SingleCourse:
         self._seen.append(observation)
         return observation[None]
 
+    def acting(self) -> Ints:
+        return np.array([self._episode.upcoming()["turbine"]])
+
     def finished(self) -> Episodes:
         flat = Episodes.from_steps(self._farm, self._infos, self._actions, self._seen)
         return Episodes._make(each[:, None] for each in flat)
@@ -127,6 +145,9 @@ def play_once(
     course: Course, act: Callable[[Nested], Nested], starts: Starts | None = None
 ) -> Episodes:
     observations = course.begin(starts or {})
+    by_turbine = act if isinstance(act, ByTurbine) else None
     while observations is not None:
+        if by_turbine is not None:
+            by_turbine.expect(course.acting())
         observations = course.step(act(observations))
     return course.finished()

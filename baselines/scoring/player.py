@@ -5,7 +5,7 @@ trial also makes a whole number of episodes' worth of calls.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from operator import itemgetter
@@ -27,6 +27,7 @@ from baselines.scoring.caller import (
 from baselines.scoring.copies import best_copy
 from baselines.scoring.declarations import as_declared
 from baselines.scoring.episodes import (
+    ByTurbine,
     Course,
     Episodes,
     PlainCourse,
@@ -37,6 +38,7 @@ from baselines.scoring.episodes import (
 )
 from baselines.scoring.notes import Notes
 from baselines.scoring.sampling_error import BATCHES
+from baselines.scoring.teams import OwnTurns, TeamCaller, TeamRule, members_of, own_observations
 from baselines.scoring.wrapped_course import WrappedCourse, WrappedRule
 from baselines.scoring.wrappers import Setting
 from wind_gym.policy import ArrayPolicy
@@ -63,19 +65,27 @@ def playing(
         borrowed.enter_context(one_thread())
         if not isinstance(policy, ArrayPolicy):
             borrowed.enter_context(borrowed_generators(seed))
-        policy, setting = as_declared(policy, setting, notes)
-        borrowed.enter_context(acting(policy))
-        yield Player(policy, setting, deterministic, seed, notes)
+        team = members_of(policy, setting.farm)
+        declared = [as_declared(each, setting, notes) for each in team or [policy]]
+        for each, _ in declared:
+            borrowed.enter_context(acting(each))
+        if team is None:
+            yield Player(*declared[0], deterministic, seed, notes)
+        else:
+            yield _Team(declared, setting, deterministic, seed, notes)
 
 
 class Player:
     def __init__(
         self, policy: object, setting: Setting, deterministic: bool, seed: int, notes: Notes
     ) -> None:
-        function_of(policy)
         self.farm, self.seed, self.notes = setting.farm, seed, notes
         self._policy, self._setting, self._deterministic = policy, setting, deterministic
         self.known_rule: Rule | None = None
+        self._inspect()
+
+    def _inspect(self) -> None:
+        policy, notes = self._policy, self.notes
         owner = owner_of(policy)
         self._has_reset = reset_of(owner) is not None
         # These take batches, and keep no memory but the state that they return.
@@ -83,7 +93,7 @@ class Player:
             getattr(function_of(policy), "__module__", "")
         ).startswith(("stable_baselines3.", "sb3_contrib."))
         if isinstance(policy, ArrayPolicy) and hasattr(policy, "cascade"):  # a trained agent
-            if not deterministic:
+            if not self._deterministic:
                 notes.warn(_CANNOT_SAMPLE)
             if self.plain_policy is None:
                 notes.warn("This agent was trained without wrappers, and is scored through some.")
@@ -238,6 +248,61 @@ class Player:
         return lambda observations: np.reshape(caller(observations), -1)
 
 
+class _Member(Player):
+    """One turbine's policy. It is tried out on that turbine's observations alone."""
+
+    turns: OwnTurns
+
+    def _course(self, size: int, keep_observations: bool = False) -> Course:
+        return self.turns
+
+
+class _Team(Player):
+    """One policy per turbine. `declared` has each with the setting that it asks for."""
+
+    def __init__(
+        self,
+        declared: Sequence[tuple[object, Setting]],
+        setting: Setting,
+        deterministic: bool,
+        seed: int,
+        notes: Notes,
+    ) -> None:
+        for turbine, (_, own) in enumerate(declared):
+            if own.wrappers is not setting.wrappers:
+                raise ValueError(
+                    f"The model of turbine {turbine} was trained through wrappers, and all "
+                    "turbines act in one environment. Pass it: evaluate(policies, env)."
+                )
+        self._members = [_Member(*each, deterministic, seed, notes) for each in declared]
+        super().__init__([policy for policy, _ in declared], setting, deterministic, seed, notes)
+
+    def _inspect(self) -> None:
+        self._has_reset = any(each._has_reset for each in self._members)
+        self._is_known = all(each._is_known for each in self._members)
+        seen = own_observations(self._course(_TRIAL_EPISODES), self._setting)
+        for member, own in zip(self._members, seen, strict=True):
+            member.turns = OwnTurns(own)
+
+    @cached_property
+    def _form(self) -> Form:
+        # Policies that take single observations may pass something on within an episode.
+        return Form(first_axis=True, many=all(each._form.many for each in self._members))
+
+    def _caller(self, policy: object, form: Form) -> Caller:
+        assert isinstance(policy, list)
+        pairs = zip(self._members, policy, strict=True)
+        return TeamCaller([member._caller(each, member._form) for member, each in pairs], form)
+
+    def _rule_of(self, caller: Caller, example: Observations) -> Rule:
+        assert isinstance(caller, TeamCaller)
+        # Wrappers are started on seed 0, and need an action of the turbine that is first there.
+        start = SingleCourse(self.farm, 0)
+        start.begin({})
+        caller.expect(start.acting())
+        return TeamRule(super()._rule_of(caller, example), caller, self.farm.n_turbines)
+
+
 def _repeats(rule: Rule, played: Episodes) -> bool:
     """Whether the actions of some episodes come again when they are asked for out of order.
 
@@ -249,6 +314,8 @@ def _repeats(rule: Rule, played: Episodes) -> bool:
     for order, half in zip(orders, np.array_split(np.arange(count), 2), strict=True):
         for step in order:
             asked = rng.permutation(half)
+            if isinstance(rule, ByTurbine):
+                rule.expect(played.turbine[step, asked])
             again, before = rule(played.observation[step, asked]), played.action[step, asked]
             if not np.allclose(again.clip(-1, 1), before.clip(-1, 1), 0.0, _SAME_ACTION):
                 return False

@@ -16,7 +16,7 @@ from baselines.scoring.wrappers import Layer, Wrappers, layers_of
 from wind_gym import Farm, FarmEnv
 from wind_gym.farms.base import Info, Transition, observed_step
 from wind_gym.support import checks
-from wind_gym.support.arrays import Floats, Observations
+from wind_gym.support.arrays import Floats, Ints, Observations
 
 _MAX_CALLS_A_STEP = 100
 
@@ -64,6 +64,9 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
             self.seen.append(transition[0].copy())
             self.complete = transition[2]
         return transition
+
+    def acting(self) -> int:
+        return min(int(self._base._upcoming()["turbine"]), self._base.farm.n_turbines - 1)
 
 
 class _Copy:
@@ -164,6 +167,9 @@ class WrappedCourse:
         if all(tap.complete for tap in self._taps):
             return None
         return batches.stacked(self._observations[: self.size])
+
+    def acting(self) -> Ints:
+        return np.array([tap.acting() for tap in self._taps])
 
     def finished(self) -> Episodes:
         taps, steps = self._taps, range(self._farm.n_turbines)

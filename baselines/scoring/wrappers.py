@@ -99,12 +99,12 @@ def setting_of(target: object) -> Setting:
     """From a scenario, an environment, or a function that makes one."""
     if isinstance(target, Setting):
         return target
-    if _is_environment(target):
+    if is_environment(target):
         return _taken_apart(target)
     if callable(target) and not isinstance(target, type):
         made = target()
         made = made() if callable(made) else made  # the `make_env` of many scripts returns a maker
-        if not _is_environment(made):
+        if not is_environment(made):
             raise ValueError(
                 f"The function must return an environment, got {checks.shown(made)}. "
                 "Return what gym.make gives, with its wrappers, or a VecEnv."
@@ -118,8 +118,8 @@ def _is(layer: object, name: str) -> bool:
     return any(each.__name__ == name for each in type(layer).__mro__)
 
 
-def _is_environment(target: object) -> bool:
-    return isinstance(target, gym.Env | VectorEnv) or _is(target, "VecEnv")
+def is_environment(target: object) -> bool:
+    return isinstance(target, gym.Env | VectorEnv) or _is(target, "VecEnv") or _is(target, "AECEnv")
 
 
 def layers_of(outermost: Layer) -> list[Layer]:
@@ -153,6 +153,13 @@ def _changes_nothing_seen(layer: Layer) -> bool:
 
 
 def _taken_apart(env: Layer) -> Setting:
+    if _is(env, "AECEnv"):
+        if not _is(env, "TurbinesEnv"):
+            raise ValueError(
+                f"Policies cannot be scored through the PettingZoo environment {type(env).__name__}"
+                ". Do its wrappers' work inside the policies, and give the scenario."
+            )
+        return replace(setting_of(env.farm), is_environment=True)
     outer: list[Layer] = []
     chain, width, batch = env, 1, SyncVectorEnv
     spaces = env.observation_space, env.action_space

@@ -73,3 +73,8 @@ def reset_options(options: dict[str, Any] | None, known: Collection[str]) -> Opt
         raise ValueError(f"options must be a dict with keys from {list(known)}, got {options!r}.")
     checks.known_keys("reset option", options, known)
     return options
+
+
+def agent_names(n_turbines: int) -> list[str]:
+    """What the turbines are called as agents, in layout order."""
+    return [f"turbine_{turbine}" for turbine in range(n_turbines)]

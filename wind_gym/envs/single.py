@@ -63,6 +63,10 @@ class FarmEnv(HasFarm[FarmType], gym.Env[Observations, ArrayLike]):
             self._recorder.record(episode.steps_done - 1, transition[4], episode.upcoming())
         return transition
 
+    def _upcoming(self) -> Info:
+        """The info of the turbine that is about to act."""
+        return self._episode.upcoming()
+
     def render(self) -> Frame:
         if self._recorder is None:
             gym.logger.warn("There is nothing to render: pass render_mode to gym.make.")
