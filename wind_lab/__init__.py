@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wind_lab.calibration.calibrate import calibrate
     from wind_lab.calibration.result import Calibration
+    from wind_lab.regret_callback import RegretCallback
     from wind_lab.study.compare import compare
+    from wind_lab.users.task import Task
 
-__all__ = ["Calibration", "calibrate", "compare"]
+__all__ = ["Calibration", "RegretCallback", "Task", "calibrate", "compare"]
 
-# Imported on first use, so that the command starts without pandas or Matplotlib.
+# Imported on first use, so that the command starts without pandas, Matplotlib or torch.
 _HOMES = {
     "Calibration": "wind_lab.calibration.result",
+    "RegretCallback": "wind_lab.regret_callback",
+    "Task": "wind_lab.users.task",
     "calibrate": "wind_lab.calibration.calibrate",
     "compare": "wind_lab.study.compare",
 }

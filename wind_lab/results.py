@@ -10,6 +10,8 @@ from wind_gym import Farm
 
 Interval: TypeAlias = tuple[float, float]
 Role: TypeAlias = Literal["baseline", "agent", "included"]
+# What seconds were measured by. A saved run does not say, and a learner's seeds may differ.
+Clock: TypeAlias = Literal["cpu", "wall", "unknown"]
 ScoreType = TypeVar("ScoreType", bound=AnyScore)
 DetailsType = TypeVar("DetailsType")
 
@@ -24,11 +26,11 @@ class RegretPoint:
 
 @dataclass(frozen=True)
 class RunResult:
-    """One seed of a learner. `figures` has the fields of its score that are averaged over seeds."""
+    """One seed of an agent. `figures` has the fields of its score that are averaged over seeds."""
 
     seed: int
-    steps: int
-    seconds: float
+    steps: int | None
+    seconds: float | None
     folder: str
     figures: Mapping[str, float]
 
@@ -44,7 +46,7 @@ class Failure:
 class PolicyResult(Generic[ScoreType, DetailsType]):
     """`details` is what the plots of its kind of farm need besides the score.
 
-    For a learner, the score's main figures are interquartile means over `runs`, and the rest is
+    With seeds, the score's main figures are interquartile means over `runs`, and the rest is
     that of `profile_seed`.
     """
 
@@ -58,6 +60,7 @@ class PolicyResult(Generic[ScoreType, DetailsType]):
     curve: tuple[RegretPoint, ...] = ()
     runs: tuple[RunResult, ...] = ()
     profile_seed: int | None = None
+    clock: Clock = "unknown"
 
     @property
     def regret(self) -> float:

@@ -5,8 +5,8 @@ import platform
 import shutil
 import tempfile
 import uuid
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -99,13 +99,28 @@ def _partial(parent: Path) -> Path:
     return parent / f"{_PARTIAL}{uuid.uuid4().hex}"
 
 
-def write_file(path: Path, data: bytes) -> None:
-    partial = _partial(path.parent)
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """The system's own error names no file, or the temporary one."""
     try:
-        partial.write_bytes(data)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        named = type(error)(
+            f"Cannot write {path} ({error.strerror or error}). "
+            "Check that the disk has room and that you can write there, and try again."
+        )
+        named.errno = error.errno
+        raise named from None
+
+
+def write_file(path: Path, data: bytes) -> None:
+    with _naming(path):
+        partial = _partial(path.parent)
+        try:
+            partial.write_bytes(data)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -115,14 +130,15 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
         for name, data in files.items():
             write_file(folder / name, data)
         return
-    partial = _partial(folder.parent)
-    try:
-        partial.mkdir()
-        for name, data in files.items():
-            (partial / name).write_bytes(data)
-        partial.rename(folder)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
+    with _naming(folder):
+        partial = _partial(folder.parent)
+        try:
+            partial.mkdir()
+            for name, data in files.items():
+                (partial / name).write_bytes(data)
+            partial.rename(folder)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
 
 
 def check_new_file(path: Path, overwrite: bool) -> None:

@@ -1,5 +1,6 @@
 """`wind-gym compare`."""
 
+import glob
 import shlex
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from agents import LEARNERS
 from wind_gym.scenarios import DEFAULT_SCENARIO, scenario_label
 from wind_gym.support import checks
 from wind_lab.cli import options, output
-from wind_lab.study.plan import distinct, scenario_name
+from wind_lab.study.plan import default_name, distinct, scenario_name
 
 if TYPE_CHECKING:
     from baselines.scoring.wrappers import Setting
@@ -30,7 +31,12 @@ def compare(
     ] = None,
     changes: options.SetOption = None,
     agents: Annotated[
-        str, typer.Option(metavar="A,B", help=f"Learners, or none. From: {', '.join(LEARNERS)}.")
+        str,
+        typer.Option(
+            metavar="A,B",
+            help=f"Learners, or none: {', '.join(LEARNERS)}, or your own as "
+            "[NAME=]module:function.",
+        ),
     ] = "ppo",
     seeds: Annotated[int, typer.Option(metavar="N", help="Train with seeds 0 to N - 1.")] = 3,
     steps: options.StepsOption = None,
@@ -44,7 +50,8 @@ def compare(
         list[str] | None,
         typer.Option(
             metavar="[NAME=]POLICY",
-            help="Add a saved run, a Stable-Baselines3 zip or module:function. Repeatable.",
+            help="Add a saved run, a Stable-Baselines3 zip or module:function. Repeatable: "
+            "those under one NAME count as seeds of one agent.",
         ),
     ] = None,
     workers: Annotated[
@@ -123,11 +130,7 @@ def compare(
                 if redraw
                 else study.compare(
                     dict(zip(labels, farms, strict=True)),
-                    [
-                        name.strip()
-                        for name in agents.split(",")
-                        if name.strip() not in ("", "none")
-                    ],
+                    _learners(agents),
                     out=out,
                     seeds=seeds,
                     steps=steps,
@@ -175,21 +178,62 @@ def _by_name(option: str, texts: list[str], names: Sequence[str]) -> dict[str, s
     return given
 
 
-def _included(texts: list[str], statistics: list[str]) -> dict[str, object]:
+def _learners(text: str) -> dict[str, str]:
+    words = dict.fromkeys(word.strip() for word in text.split(","))
+    pairs = [word.rpartition("=")[::2] for word in words if word not in ("", "none")]
+    # wind-gym's own learners keep their names, wherever they stand.
+    ours = [learner for name, learner in pairs if not name and learner in LEARNERS]
+    learners: dict[str, str] = {}
+    for name, learner in pairs:
+        if name or learner not in ours:
+            (name,) = distinct([name or default_name(learner)], [*ours, *learners])
+        learners[name or learner] = learner
+    return learners
+
+
+def _sources(texts: list[str]) -> dict[str, list[str]]:
+    """By name. Only a name that the user gave joins files: `model.zip` is anyone's."""
+    pairs = [_named(text) for text in texts]
+    groups: dict[str, list[str]] = {}
+    for name, source in pairs:
+        # A shell leaves a pattern as it is when NAME= stands before it.
+        matches = [] if Path(source).exists() else sorted(glob.glob(source))  # noqa: PTH207
+        for each in matches or [source]:
+            taken = [*groups, *(given for given, _ in pairs)]
+            group = groups.setdefault(name or distinct([Path(each).absolute().name], taken)[0], [])
+            if any(Path(each).resolve() == Path(other).resolve() for other in group):
+                raise ValueError(f"{each} is included twice as {name}. Give each seed once.")
+            group.append(each)
+    return groups
+
+
+def _included(texts: list[str], statistics: list[str]) -> dict[str, list[object]]:
     from wind_lab.users.policies import ModelFile, load_policy
 
-    pairs = [_named(text) for text in texts]
-    names = distinct(name or Path(source).absolute().name for name, source in pairs)
-    files, policies = _by_name("--vecnormalize", statistics, names), {}
-    for name, (_, source) in zip(names, pairs, strict=True):
-        policy = load_policy(source, Path(files[name]) if name in files else None)
-        if isinstance(policy, ModelFile) and name not in files and "" in files:
-            policy = replace(policy, statistics=Path(files[""]))
-        policies[name] = policy
+    groups, files = _sources(texts), dict[str, list[Path]]()
+    for name, file in map(_named, statistics):
+        files.setdefault(name, []).append(Path(file))
+    shared = files.pop("", [])
+    if len(shared) > 1:
+        raise ValueError("--vecnormalize is given twice. Say which policy each is for, with NAME=.")
+    checks.known_keys("included policy for --vecnormalize", files, groups)
+    policies: dict[str, list[object]] = {name: [] for name in groups}
+    for name, sources in groups.items():
+        own = files.get(name, [])
+        if len(own) not in (0, 1, len(sources)):
+            raise ValueError(
+                f"--vecnormalize is given {len(own)} times for {name}, which has {len(sources)} "
+                "to go with. Give it once, or once for each in the same order."
+            )
+        for index, source in enumerate(sources):
+            policy = load_policy(source, own[index % len(own)] if own else None)
+            if isinstance(policy, ModelFile) and shared and not own:
+                policy = replace(policy, statistics=shared[0])
+            policies[name].append(policy)
     return policies
 
 
-def _environments(policies: dict[str, object], texts: list[str]) -> dict[str, "Setting"]:
+def _environments(policies: dict[str, list[object]], texts: list[str]) -> dict[str, "Setting"]:
     from wind_lab.study.included import settings_by_name
     from wind_lab.users.policies import load_environment
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_lab.kinds import presenter_for
-from wind_lab.results import AnyPolicyResult, AnyScenarioResult
+from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Clock
 from wind_lab.text_formats import (
     count_text,
     csv_bytes,
@@ -29,7 +29,23 @@ class Line(NamedTuple):
 
 def header(scenario: AnyScenarioResult) -> list[str]:
     own = presenter_for(scenario.farm).HEADER
-    return ["Policy", "Regret", "95% interval", *own, "Steps", "Seconds"]
+    return ["Policy", "Regret", "95% interval", *own, "Steps", seconds_title(scenario)]
+
+
+def timed_by(scenario: AnyScenarioResult) -> dict[Clock, list[str]]:
+    """The names of the policies that have seconds, by their clock."""
+    names: dict[Clock, list[str]] = {}
+    for policy in scenario.others:
+        if policy.seconds is not None:
+            names.setdefault(policy.clock, []).append(policy.name)
+    return names
+
+
+def seconds_title(scenario: AnyScenarioResult) -> str:
+    clocks = set(timed_by(scenario))
+    if clocks <= {"cpu"}:
+        return "CPU seconds"
+    return "Wall-clock seconds" if clocks == {"wall"} else "Seconds"
 
 
 def table_lines(scenario: AnyScenarioResult) -> list[Line]:
@@ -85,6 +101,7 @@ def as_csv(scenarios: Sequence[AnyScenarioResult]) -> bytes:
                 | {"megawatts": policy.score.watts / 1e6, "regret_low": low, "regret_high": high}
                 | {"seeds": len(policy.runs), "failed_seeds": failed.count(policy.name)}
                 | {"steps": policy.steps, "seconds": policy.seconds}
+                | {"clock": None if policy.seconds is None else policy.clock}
             )
         lines += [
             {"scenario": scenario.name, "policy": name, "kind": "agent"}

@@ -26,19 +26,20 @@ from wind_lab.results import (
     Study,
 )
 from wind_lab.study.executors import executor
-from wind_lab.study.included import included_results, settings_by_name
+from wind_lab.study.included import included_results, seeds_by_name, settings_by_name
 from wind_lab.study.measuring import measure
-from wind_lab.study.plan import Job, named_farms, plan_jobs
-from wind_lab.study.runs import FinishedRun, finished_run
+from wind_lab.study.plan import Agents, Job, named_farms, named_learners, plan_jobs
+from wind_lab.study.run_scores import RunScore
+from wind_lab.study.runs import finished_run
 from wind_lab.study.stored import STUDY_STAMP, damaged, read_stamped, study_data, study_from
-from wind_lab.study.summary import learner_result
+from wind_lab.study.summary import Seed, over_seeds
 
 _MARKER, _RESULTS = "study.json", "results.json"
 
 
 def compare(
     scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario] = DEFAULT_SCENARIO,
-    agents: str | Sequence[str] = ("ppo",),
+    agents: Agents = ("ppo",),
     *,
     out: str | os.PathLike[str],
     seeds: int = 3,
@@ -53,40 +54,64 @@ def compare(
 ) -> dict[str, Any]:
     """Run a study into the folder `out`, and return what `results.json` there holds.
 
-    Each learner in `agents` trains on each scenario with seeds 0 to `seeds` − 1. Runs that `out`
-    already has are reused. `settings` has overrides by learner, and `include` has policies of
-    your own by name. `env` is the environment whose wrappers those act through, or one by name.
-    `scheduler` is the address of a Dask cluster. `progress` is called with the runs done and
-    their total. `command` is what the report says reproduces it.
+    Runs that `out` already has are reused.
+
+    Args:
+        scenarios: One, a list, or a dict by name.
+        agents: Names from `LEARNERS`, and learners of your own: functions from a `Task` to a
+            policy, or `module:function`. A dict gives them their names in the report.
+        out: A new folder, or a study to continue.
+        seeds: Each learner trains on each scenario with seeds 0 to `seeds` − 1.
+        steps: The budget of a run. Default: the learner's own, or 100,000 for one of yours.
+        settings: Overrides, by agent. A learner of your own finds them in `task.settings`.
+        include: Trained policies or their files, by name. A list counts as seeds of one agent.
+        workers: How many runs go in parallel. Default: one per core.
+        scheduler: The address of a Dask cluster to run on.
+        progress: Is called with the runs done and their total.
+        command: What the report says reproduces it.
+        env: The environment whose wrappers included policies act through, or one by name.
+
+    Example:
+        >>> def lazy(task):
+        ...     return lambda observation: -0.5
+        >>> results = compare("additive", ["spsa", lazy], seeds=2, steps=10_000, out="study")
     """
     folder, farms = Path(out), named_farms(scenarios)
-    learners = [agents] if isinstance(agents, str) else list(agents)
+    baselines = [
+        name for each in farms.values() for name in presenter_for(each).baseline_names(each)
+    ]
+    learners = named_learners(agents, taken=[*baselines, "calibrated"])
     jobs = plan_jobs(farms, learners, seeds, steps, settings or {})
     _check_study_folder(folder)
-    runs = {job.folder: finished_run(folder, job) for job in jobs if (folder / job.folder).exists()}
     failures: dict[str, str] = {}
     with executor(workers, scheduler) as execute:
         for farm in farms.values():
             presenter_for(farm).prepare(farm)
+        by_folder = {job.folder: job for job in jobs}
+        runs = {name: finished_run(folder, job) for name, job in by_folder.items()}
         # Users' own policies come first, so that a fault in one costs no training.
-        own = settings_by_name(include or {}, env)
+        groups = seeds_by_name(include or {})
+        own = settings_by_name(groups, env)
         included = {
-            name: included_results(include or {}, own, farm, learners)
+            name: included_results(groups, own, farm, list(learners))
             for name, farm in farms.items()
         }
         write_file(folder / _MARKER, json_bytes(STUDY_STAMP))
-        missing = list({job.folder: job for job in jobs if job.folder not in runs}.values())
+        missing = [job for name, job in by_folder.items() if runs[name] is None]
 
         def report(done: float) -> None:
             if progress is not None:
                 progress(done, len(missing))
 
-        for job, files, failure in execute(missing, report) if missing else ():
+        for job, (files, failure) in execute(missing, report) if missing else ():
             if files is None:
                 failures[job.folder] = failure
                 continue
             if not (folder / job.folder).exists():  # a second copy of the command may have won
                 write_folder(folder / job.folder, files)
+            elif job.own is not None:  # or its score was damaged
+                for name, content in files.items():
+                    write_file(folder / job.folder / name, content)
             runs[job.folder] = finished_run(folder, job)
 
     results = [
@@ -130,7 +155,7 @@ def _scenario(
     name: str,
     farm: Farm,
     jobs: list[Job],
-    runs: Mapping[str, FinishedRun],
+    runs: Mapping[str, RunScore | None],
     failures: Mapping[str, str],
     included: list[AnyPolicyResult],
 ) -> AnyScenarioResult:
@@ -139,22 +164,51 @@ def _scenario(
         PolicyResult(each, "baseline", *measure(presenter.baseline(each, farm, 0), setting))
         for each in presenter.baseline_names(farm)
     )
-    for learner in dict.fromkeys(job.learner for job in jobs):
-        finished = [
-            runs[job.folder] for job in jobs if job.learner == learner and job.folder in runs
+    for agent, settings in (chosen := {job.name: job.settings for job in jobs}).items():
+        seeds = [
+            Seed(
+                job.seed,
+                run.score,
+                run.details,
+                run.steps,
+                run.seconds,
+                run.clock,
+                run.curve,
+                job.folder,
+            )
+            for job in jobs
+            if job.name == agent and (run := runs[job.folder]) is not None
         ]
-        if finished:
-            others.append(learner_result(learner, finished, presenter.AVERAGED))
+        is_own = any(job.own is not None for job in jobs if job.name == agent)
+        notes = _budget_notes(seeds, settings["steps"]) if is_own else []
+        if seeds:
+            others.append(over_seeds(agent, "agent", seeds, presenter.AVERAGED, notes))
     return ScenarioResult(
         name,
         farm,
         tuple(presenter.notes(farm, yardstick.score)),
-        {job.learner: job.settings for job in jobs},
+        chosen,
         yardstick,
         (*others, *included),
         tuple(
-            Failure(job.learner, job.seed, failures[job.folder])
+            Failure(job.name, job.seed, failures[job.folder])
             for job in jobs
             if job.folder in failures
         ),
     )
+
+
+def _budget_notes(seeds: Sequence[Seed], budget: int) -> list[str]:
+    """A user's learner is not held to its budget, so the reader has to be told."""
+    spent = [seed.steps or 0 for seed in seeds]
+    notes = []
+    if over := [steps for steps in spent if steps > budget]:
+        notes.append(
+            f"It went over its budget of {budget:,} steps with {len(over)} of {len(spent)} seeds, "
+            f"and took up to {max(over):,}."
+        )
+    if 0 in spent:
+        notes.append(
+            "It took no steps in the task's environments. Those in others are not counted."
+        )
+    return notes

@@ -1,5 +1,6 @@
-"""Users' own policies in a study."""
+"""Users' own policies in a study. A list under one name holds the seeds of one agent."""
 
+import os
 from collections.abc import Mapping, Sequence
 
 from agents import Agent
@@ -10,39 +11,73 @@ from wind_lab.kinds import presenter_for
 from wind_lab.results import AnyPolicyResult, PolicyResult
 from wind_lab.study.measuring import measure
 from wind_lab.study.plan import distinct
+from wind_lab.study.summary import Seed, over_seeds
 from wind_lab.users.code import blaming
-from wind_lab.users.policies import opened, trained_on
+from wind_lab.users.policies import load_policy, opened, trained_on
 
 
-def settings_by_name(policies: Mapping[str, object], env: object) -> dict[str, Setting]:
+def seeds_by_name(include: Mapping[str, object]) -> dict[str, list[object]]:
+    """Each name's policies, with those that are given as files loaded."""
+    groups = {}
+    for name, given in include.items():
+        policies = list(given) if isinstance(given, list | tuple) else [given]
+        if not policies:
+            raise ValueError(f"{name} has no policies. Give it at least one.")
+        groups[name] = [_loaded(each) for each in policies]
+    return groups
+
+
+def _loaded(policy: object) -> object:
+    # A bare word is a baseline's name, whatever files there are.
+    if isinstance(policy, os.PathLike) or (isinstance(policy, str) and set(policy) & set(":./\\")):
+        return load_policy(os.fspath(policy))
+    return policy
+
+
+def settings_by_name(groups: Mapping[str, Sequence[object]], env: object) -> dict[str, Setting]:
     """One environment serves all the policies but wind-gym's own, which take no wrappers."""
     if env is None:
         return {}
     if isinstance(env, Mapping):
-        checks.known_keys("included policy to give an environment", env, policies)
+        checks.known_keys("included policy to give an environment", env, groups)
         return {name: setting_of(each) for name, each in env.items()}
-    users = [name for name, policy in policies.items() if trained_on(policy) is None]
+    users = [name for name, group in groups.items() if None in map(trained_on, group)]
     if not users:
         raise ValueError("An environment is for an included policy of your own, and there is none.")
     return dict.fromkeys(users, setting_of(env))
 
 
 def included_results(
-    policies: Mapping[str, object],
+    groups: Mapping[str, Sequence[object]],
     settings: Mapping[str, Setting],
     farm: Farm,
     learners: Sequence[str],
 ) -> list[AnyPolicyResult]:
     presenter, results = presenter_for(farm), []
-    names = distinct(policies, taken=[*presenter.baseline_names(farm), "calibrated", *learners])
-    for name, (given, policy) in zip(names, policies.items(), strict=True):
-        with blaming(name):
-            setting = settings[given].on(farm) if given in settings else setting_of(farm)
-            if isinstance(policy, str):
-                policy, setting = presenter.baseline(policy, farm, 0), setting_of(farm)
-            score, details = measure(opened(policy, setting), setting)
-        steps, seconds = (
-            (policy.steps, policy.seconds) if isinstance(policy, Agent) else (None, None)
-        )
-        results.append(PolicyResult(name, "included", score, details, steps=steps, seconds=seconds))
+    names = distinct(groups, taken=[*presenter.baseline_names(farm), "calibrated", *learners])
+    for name, (given, group) in zip(names, groups.items(), strict=True):
+        seeds = []
+        for seed, policy in enumerate(group):
+            with blaming(name if len(group) == 1 else f"{name} ({seed + 1} of {len(group)})"):
+                setting = settings[given].on(farm) if given in settings else setting_of(farm)
+                seeds.append(_measured(seed, policy, setting))
+        if len(seeds) == 1:
+            _, score, details, steps, seconds, *_ = seeds[0]
+            results.append(PolicyResult(name, "included", score, details, None, steps, seconds))
+            continue
+        notes = []
+        if len(seeds) == farm.n_turbines:
+            notes = [
+                f"Its {len(seeds)} policies count as seeds. For one per turbine, include a dict."
+            ]
+        results.append(over_seeds(name, "included", seeds, presenter.AVERAGED, notes))
     return results
+
+
+def _measured(seed: int, policy: object, setting: Setting) -> Seed:
+    if isinstance(policy, str):
+        farm = setting.farm
+        policy, setting = presenter_for(farm).baseline(policy, farm, 0), setting_of(farm)
+    score, details = measure(opened(policy, setting), setting)
+    steps, seconds = (policy.steps, policy.seconds) if isinstance(policy, Agent) else (None, None)
+    return Seed(seed, score, details, steps, seconds, "unknown")

@@ -7,7 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
+from typing import TypeAlias
 
+import numpy as np
+
+from agents import LEARNERS
 from agents.settings import settings_on
 from agents.task import Settings
 from wind_gym import load_scenario
@@ -15,20 +19,36 @@ from wind_gym.farms.base import Farm
 from wind_gym.scenarios import Scenario
 from wind_gym.support import checks
 from wind_lab.text_formats import slug
+from wind_lab.users.code import load_code, names_code
+from wind_lab.users.learners import (
+    DEFAULT_STEPS,
+    MAX_STEPS,
+    Learn,
+    OwnLearner,
+    learner_name,
+    own_learner,
+)
+
+Agents: TypeAlias = str | Learn | Iterable[str | Learn] | Mapping[str, str | Learn]
 
 MAX_SEEDS = 1_000
 
 
 @dataclass(frozen=True)
 class Job:
-    """One training run. `folder` is relative to the study, and names all that decides the run."""
+    """One training run. `folder` is relative to the study, and names all that decides the run.
+
+    `name` is the agent's in the report. `learner` is one of wind-gym's, unless there is an `own`.
+    """
 
     scenario: str
     farm: Farm
+    name: str
     learner: str
     seed: int
     settings: Settings
     folder: str
+    own: OwnLearner | None = None
 
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
@@ -60,9 +80,37 @@ def named_farms(
     return farms
 
 
+def named_learners(agents: Agents, taken: Iterable[str]) -> dict[str, str | OwnLearner]:
+    """By their names in the report, which keep clear of `taken` and of wind-gym's learners."""
+    pairs: list[tuple[str, object]]
+    if isinstance(agents, Mapping):
+        pairs = [(str(name), each) for name, each in agents.items()]
+    else:
+        given = agents if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
+        once = {each if isinstance(each, str) else id(each): each for each in given}
+        pairs = [(default_name(each), each) for each in once.values()]
+    learners: dict[str, str | OwnLearner] = {}
+    taken = [*taken, *LEARNERS]
+    for name, each in pairs:
+        if not (each == name and name in LEARNERS):
+            (name,) = distinct([name], [*taken, *learners])
+        if isinstance(each, str) and not names_code(each):
+            try:
+                learners[name] = checks.choice("learner", each, LEARNERS)
+            except ValueError as error:
+                raise ValueError(f"{error} Give one of your own as module:function.") from None
+        else:
+            learners[name] = own_learner(name, load_code(each) if isinstance(each, str) else each)
+    return learners
+
+
+def default_name(learner: object) -> str:
+    return learner.rpartition(":")[2] if isinstance(learner, str) else learner_name(learner)
+
+
 def plan_jobs(
     farms: Mapping[str, Farm],
-    learners: Sequence[str],
+    learners: Mapping[str, str | OwnLearner],
     seeds: int,
     steps: float | None,
     settings: Mapping[str, Mapping[str, object]],
@@ -71,14 +119,35 @@ def plan_jobs(
     checks.known_keys("learner to set", settings, learners)
     budget = {} if steps is None else {"steps": steps}
     jobs = []
-    for name, farm in farms.items():
-        for learner in dict.fromkeys(learners):
-            chosen = settings_on(learner, farm, {**budget, **settings.get(learner, {})})
-            identity = json.dumps(
-                [farm.to_dict(), chosen, metadata.version("wind-gym")], sort_keys=True
-            )
-            digest = hashlib.sha256(identity.encode()).hexdigest()[:12]
+    for scenario, farm in farms.items():
+        for name, learner in learners.items():
+            overrides = {**budget, **settings.get(name, {})}
+            if isinstance(learner, str):
+                own, stem, chosen = None, learner, settings_on(learner, farm, overrides)
+            else:
+                own, stem, chosen = learner, slug(name), _own_settings(name, overrides)
+            identity = [farm.to_dict(), chosen, metadata.version("wind-gym")]
+            identity += [] if own is None else [own.digest]
+            digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
             for seed in range(count):
-                folder = f"runs/{slug(name)}/{learner}-seed{seed}-{digest}"
-                jobs.append(Job(name, farm, learner, seed, chosen, folder))
+                folder = f"runs/{slug(scenario)}/{stem}-seed{seed}-{digest}"
+                jobs.append(Job(scenario, farm, name, stem, seed, chosen, folder, own))
     return jobs
+
+
+def _own_settings(name: str, overrides: Mapping[str, object]) -> Settings:
+    steps = checks.integer("steps", overrides.get("steps", DEFAULT_STEPS), 1, MAX_STEPS)
+    try:
+        plain = json.dumps({**overrides, "steps": steps}, allow_nan=False, default=_plain)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The settings of {name} must be finite numbers, text, lists and dicts ({error}). "
+            "Bind anything else to the learner with functools.partial."
+        ) from None
+    return dict(json.loads(plain))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"got {checks.shown(value)}")

@@ -1,6 +1,6 @@
 """The one place where a study's results become JSON, and JSON becomes results."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -26,9 +26,8 @@ from wind_lab.results import (
 
 Plain: TypeAlias = dict[str, Any]
 
-STUDY_STAMP = {"format": "wind-gym study", "format_version": 1}
-_SCORE_STAMP = {"format": "wind-gym run score", "format_version": 1}
-_DAMAGE = (LookupError, TypeError, AttributeError, ValueError, cattrs.BaseValidationError)
+STUDY_STAMP: Plain = {"format": "wind-gym study", "format_version": 1}
+DAMAGE = (LookupError, TypeError, AttributeError, ValueError, cattrs.BaseValidationError)
 
 _CONVERTER = cattrs.Converter(
     unstruct_collection_overrides={tuple: list}, detailed_validation=False
@@ -40,33 +39,8 @@ _CONVERTER.register_structure_hook(float, lambda data, _: np.nan if data is None
 _CONVERTER.register_unstructure_hook_func(lambda kind: kind == Floats, json_ready)
 
 
-@dataclass(frozen=True, eq=False)
-class RunScore:
-    """What a run's `score.json` holds."""
-
-    curve: tuple[RegretPoint, ...]
-    score: AnyScore
-    details: object
-
-
-def read_stamped(path: Path, stamp: Plain = STUDY_STAMP) -> Plain:
-    return read_stored(path, stamp["format"], stamp["format_version"])
-
-
-def run_score_data(run: RunScore) -> Plain:
-    curve = [
-        {"steps": int(point.steps), "seconds": point.seconds, "regret": point.regret}
-        for point in run.curve
-    ]
-    return _SCORE_STAMP | {"curve": curve, "score": _measured_data(run.score, run.details)}
-
-
-def read_run_score(path: Path, farm: Farm) -> RunScore:
-    data = read_stamped(path, _SCORE_STAMP)
-    try:
-        return RunScore(_curve(data["curve"]), *_measured(data["score"], farm))
-    except _DAMAGE as error:
-        raise ValueError(f"{path} is damaged ({type(error).__name__}: {error}).") from None
+def read_stamped(path: Path) -> Plain:
+    return read_stored(path, STUDY_STAMP["format"], STUDY_STAMP["format_version"])
 
 
 def study_data(study: Study) -> Plain:
@@ -94,7 +68,7 @@ def study_from(data: Plain, source: object = "The study") -> Study:
         return Study(
             data["command"], dict(data["versions"]), tuple(map(_scenario, data["scenarios"]))
         )
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise damaged(source, error) from None
 
 
@@ -105,11 +79,11 @@ def damaged(source: object, cause: Exception) -> ValueError:
     )
 
 
-def _measured_data(score: AnyScore, details: object) -> Plain:
+def measured_data(score: AnyScore, details: object) -> Plain:
     return score.to_dict() | dict(_CONVERTER.unstructure(details))
 
 
-def _measured(data: Plain, farm: Farm) -> tuple[AnyScore, object]:
+def measured_from(data: Plain, farm: Farm) -> tuple[AnyScore, object]:
     presenter = presenter_for(farm)
     return (
         _CONVERTER.structure(data, presenter.SCORE_TYPE),
@@ -119,10 +93,12 @@ def _measured(data: Plain, farm: Farm) -> tuple[AnyScore, object]:
 
 def _policy_data(policy: AnyPolicyResult) -> Plain:
     seed = {} if policy.profile_seed is None else {"profile_seed": policy.profile_seed}
+    # Studies from before there was a choice have wall-clock seconds, and do not say so.
+    clock = {} if policy.seconds is None or policy.clock == "wall" else {"clock": policy.clock}
     return {
         "name": policy.name,
         "kind": policy.role,
-        **_measured_data(policy.score, policy.details),
+        **measured_data(policy.score, policy.details),
         "interval": json_ready(policy.interval),
         "steps": policy.steps,
         "seconds": policy.seconds,
@@ -135,10 +111,11 @@ def _policy_data(policy: AnyPolicyResult) -> Plain:
             for run in policy.runs
         ],
         **seed,
+        **clock,
     }
 
 
-def _curve(data: list[Plain]) -> tuple[RegretPoint, ...]:
+def curve_from(data: list[Plain]) -> tuple[RegretPoint, ...]:
     return _CONVERTER.structure(data, tuple[RegretPoint, ...])
 
 
@@ -148,15 +125,16 @@ def _policy(data: Plain, farm: Farm) -> AnyPolicyResult:
     return PolicyResult(
         str(data["name"]),
         data["kind"],
-        *_measured(data, farm),
+        *measured_from(data, farm),
         interval=None
         if data["interval"] is None
         else _CONVERTER.structure(data["interval"], tuple[float, float]),
         steps=data["steps"],
         seconds=data["seconds"],
-        curve=_curve(data["curve"]),
+        curve=curve_from(data["curve"]),
         runs=_CONVERTER.structure(runs, tuple[RunResult, ...]),
         profile_seed=data.get("profile_seed"),
+        clock=data.get("clock", "wall"),
     )
 
 

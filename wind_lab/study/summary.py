@@ -2,15 +2,40 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.stats import trim_mean
 
+from baselines.scoring.solver import AnyScore
 from wind_gym.support.arrays import Floats
-from wind_lab.results import AnyPolicyResult, Interval, PolicyResult, RegretPoint, RunResult
-from wind_lab.study.runs import FinishedRun
+from wind_lab.results import (
+    AnyPolicyResult,
+    Clock,
+    Interval,
+    PolicyResult,
+    RegretPoint,
+    Role,
+    RunResult,
+)
+
+_Curve: TypeAlias = tuple[RegretPoint, ...]
 
 _RESAMPLES = 2_000
+_MAX_MERGED_POINTS = 60
+
+
+class Seed(NamedTuple):
+    """A run, or one of the policies included under a name. Those have no curve and no folder."""
+
+    seed: int
+    score: AnyScore
+    details: object
+    steps: int | None
+    seconds: float | None
+    clock: Clock
+    curve: _Curve = ()
+    folder: str = ""
 
 
 def interquartile_mean(values: Sequence[float] | Floats) -> float:
@@ -26,35 +51,65 @@ def bootstrap_interval(values: Sequence[float] | Floats) -> Interval | None:
     return float(low), float(high)
 
 
-def learner_result(
-    name: str, runs: Sequence[FinishedRun], averaged: Sequence[str]
+def over_seeds(
+    name: str, role: Role, runs: Sequence[Seed], averaged: Sequence[str], notes: Sequence[str] = ()
 ) -> AnyPolicyResult:
     """Numbers are interquartile means; profiles are those of the seed nearest to that regret."""
-    figures = [{key: getattr(run.scored.score, key) for key in averaged} for run in runs]
+    figures = [{key: getattr(run.score, key) for key in averaged} for run in runs]
     means = {key: interquartile_mean([each[key] for each in figures]) for key in averaged}
-    regrets = [run.scored.score.regret for run in runs]
+    regrets = [run.score.regret for run in runs]
     typical = runs[int(np.abs(np.array(regrets) - interquartile_mean(regrets)).argmin())]
-    curve = [
-        RegretPoint(
-            interquartile_mean([point.steps for point in points]),
-            interquartile_mean([point.seconds for point in points]),
-            interquartile_mean([point.regret for point in points]),
-            bootstrap_interval([point.regret for point in points]),
-        )
-        for points in zip(*(run.scored.curve for run in runs), strict=True)
-    ]
+    all_notes = dict.fromkeys([*(note for run in runs for note in run.score.notes), *notes])
+    steps, clocks = _mean_if_known([run.steps for run in runs]), {run.clock for run in runs}
     return PolicyResult(
         name,
-        "agent",
-        dataclasses.replace(typical.scored.score, **means),
-        typical.scored.details,
+        role,
+        dataclasses.replace(typical.score, **means, notes=tuple(all_notes)),
+        typical.details,
         interval=bootstrap_interval(regrets),
-        steps=round(interquartile_mean([run.steps for run in runs])),
-        seconds=interquartile_mean([run.seconds for run in runs]),
-        curve=tuple(curve),
+        steps=None if steps is None else round(steps),
+        seconds=_mean_if_known([run.seconds for run in runs]),
+        curve=merged_curve([run.curve for run in runs]),
         runs=tuple(
-            RunResult(run.job.seed, run.steps, run.seconds, run.job.folder, each)
+            RunResult(run.seed, run.steps, run.seconds, run.folder, each)
             for run, each in zip(runs, figures, strict=True)
         ),
-        profile_seed=typical.job.seed,
+        profile_seed=typical.seed,
+        clock=clocks.pop() if len(clocks) == 1 else "unknown",
+    )
+
+
+def _mean_if_known(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return interquartile_mean(known) if len(known) == len(values) else None
+
+
+def merged_curve(curves: Sequence[_Curve]) -> _Curve:
+    """It ends with the final policies. Before that, a seed without checkpoints is left out.
+
+    Where the seeds' checkpoints are at different steps, each seed stands at its latest one.
+    """
+    if not all(curves):
+        return ()
+    last = _merged_point([curve[-1] for curve in curves])
+    traced = [curve for curve in curves if len(curve) > 1]
+    marks = {tuple(point.steps for point in curve[:-1]) for curve in traced}
+    if len(marks) <= 1:
+        earlier = [_merged_point(each) for each in zip(*(c[:-1] for c in traced), strict=True)]
+        return (*(point for point in earlier if point.steps <= last.steps), last)
+    start = max(each[0] for each in marks)
+    grid = sorted({steps for each in marks for steps in each if start <= steps < last.steps})
+    earlier = []
+    for steps in grid[:: -(-len(grid) // _MAX_MERGED_POINTS) or 1]:
+        latest = [[point for point in curve if point.steps <= steps][-1] for curve in traced]
+        earlier.append(dataclasses.replace(_merged_point(latest), steps=steps))
+    return (*earlier, last)
+
+
+def _merged_point(points: Sequence[RegretPoint]) -> RegretPoint:
+    return RegretPoint(
+        interquartile_mean([point.steps for point in points]),
+        interquartile_mean([point.seconds for point in points]),
+        interquartile_mean([point.regret for point in points]),
+        bootstrap_interval([point.regret for point in points]),
     )

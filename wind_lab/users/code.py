@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import sys
+import sysconfig
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,9 +11,26 @@ from functools import reduce
 from pathlib import Path
 from types import ModuleType
 
-_OUR_FOLDERS = [
+OUR_FOLDERS = [
     Path(__file__).parents[2] / name for name in ("wind_gym", "baselines", "agents", "wind_lab")
 ]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+
+
+def is_users_file(name: str) -> bool:
+    """False for wind-gym, Python and installed libraries."""
+    file = Path(name)
+    installed = {"site-packages", "dist-packages"} & set(file.parts) or name.startswith("<frozen")
+    installed = installed or file.suffix in (".pyx", ".pxd", ".pxi")  # named without their folder
+    return not (installed or any(map(file.is_relative_to, (*OUR_FOLDERS, _STANDARD_LIBRARY))))
+
+
+def place_of(error: BaseException) -> str:
+    """The last line of a user's own that led to an error, in brackets; or nothing."""
+    frames = [
+        each for each in traceback.extract_tb(error.__traceback__) if is_users_file(each.filename)
+    ]
+    return f" (line {frames[-1].lineno} of {frames[-1].filename})" if frames else ""
 
 
 def names_code(source: str) -> bool:
@@ -58,7 +76,7 @@ def blaming(source: str) -> Iterator[None]:
     except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         file = Path(frame.filename)
-        ours = any(map(file.is_relative_to, _OUR_FOLDERS)) or file.parent.name == "importlib"
+        ours = any(map(file.is_relative_to, OUR_FOLDERS)) or file.parent.name == "importlib"
         ours |= frame.filename[0] == "<"
         if ours and isinstance(error, ValueError):
             raise ValueError(f"{source}: {error}") from None
