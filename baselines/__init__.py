@@ -2,24 +2,30 @@
 
 from baselines.cascade.closed_form import from_raw_moments, penultimate_induction, solve_linear
 from baselines.cascade.solver import CascadeSolver
-from baselines.interface import baseline, evaluate, solve
+from baselines.interface import baseline, evaluate, read_yaw_table, solve
 from baselines.row.results import Score, Solution
 from baselines.scoring.notes import AccuracyWarning
+from baselines.wind_farm.judging import JudgedScore, SecondOpinion
 from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
+from baselines.wind_farm.yaw_tables import YawTable
 
 BASELINES = CascadeSolver.BASELINES
 
 __all__ = [
     "BASELINES",
     "AccuracyWarning",
+    "JudgedScore",
     "Score",
+    "SecondOpinion",
     "Solution",
     "WindFarmScore",
     "WindFarmSolution",
+    "YawTable",
     "baseline",
     "evaluate",
     "from_raw_moments",
     "penultimate_induction",
+    "read_yaw_table",
     "solve",
     "solve_linear",
 ]

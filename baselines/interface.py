@@ -1,7 +1,10 @@
 """`solve`, `baseline` and `evaluate`. Each resolves its scenario once, and asks its solver."""
 
 import dataclasses
-from typing import Literal, TypeAlias, overload
+import os
+import sys
+from pathlib import Path
+from typing import Literal, TypeAlias, cast, overload
 
 from baselines.kinds import solver_for
 from baselines.row.policies import RowPolicy
@@ -9,8 +12,10 @@ from baselines.row.results import Score, Solution
 from baselines.scoring.player import Player, playing
 from baselines.scoring.solver import AnyScore, AnySolution
 from baselines.scoring.wrappers import setting_of
+from baselines.wind_farm.judging import JudgedScore, check_judge, judged
 from baselines.wind_farm.policies import YawPolicy
 from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
+from baselines.wind_farm.yaw_tables import YawTable
 from wind_gym import Farm, Scenario, WindFarm, load_scenario
 from wind_gym.policy import ArrayPolicy
 from wind_gym.scenarios import scenario_label
@@ -21,6 +26,7 @@ _OnWindFarm: TypeAlias = (
 )
 
 _MAX_STEPS = 50_000_000
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet")
 
 
 @overload
@@ -66,6 +72,50 @@ def named_baseline(name: str, farm: Farm, seed: int) -> ArrayPolicy:
     return solver.baseline(name, farm, checks.integer("seed", seed, 0, checks.MAX_SEED))
 
 
+def read_yaw_table(
+    source: object, scenario: Scenario, positive: str | None = None, lookup: str | None = None
+) -> YawTable:
+    """A yaw table as a policy for a wind farm. Its `notes` say what was understood.
+
+    Args:
+        source: A CSV or xlsx file, or a DataFrame, with a direction, optionally a speed, and a
+            column of yaws for each turbine.
+        scenario: The farm, or its name or file.
+        positive: `counterclockwise` or `clockwise`: which way positive yaw turns a rotor, seen
+            from above. By default it is what the table states, or else the first, with a warning.
+        lookup: `nearest` or `linear`. By default it is what the table states, or else the first.
+
+    Example:
+        >>> evaluate(read_yaw_table("today.csv", "grid", positive="clockwise"), "grid")
+    """
+    from baselines.wind_farm.table_files import read  # which imports pandas
+
+    farm = load_scenario(scenario)
+    if not isinstance(farm, WindFarm):
+        raise ValueError(
+            f"A table of yaws is a policy for a wind farm, and {scenario_label(farm)} is none. "
+            "Give the scenario that the table was made for."
+        )
+    return read(source, farm, positive, lookup)
+
+
+def is_yaw_table(policy: object) -> bool:
+    """Whether this is a table's file, or a DataFrame."""
+    if isinstance(policy, str | os.PathLike):
+        return Path(policy).suffix.lower() in _TABLE_SUFFIXES
+    return "pandas" in sys.modules and isinstance(policy, sys.modules["pandas"].DataFrame)
+
+
+@overload
+def evaluate(  # type: ignore[overload-overlap]
+    policy: object,
+    cascade: object,
+    *,
+    deterministic: bool = True,
+    episodes: int | None = None,
+    seed: int = 0,
+    judge: str,
+) -> JudgedScore: ...
 @overload
 def evaluate(  # type: ignore[overload-overlap]
     policy: object,
@@ -91,12 +141,14 @@ def evaluate(
     deterministic: bool = True,
     episodes: int | None = None,
     seed: int = 0,
+    judge: str | None = None,
 ) -> AnyScore:
     """Score a policy against the optimum.
 
     `policy` is anything with Stable-Baselines3's `predict`, which is passed `deterministic`; a
-    function from an observation, or a batch of them, to actions; a torch module; or a baseline's
-    name. If it has `reset()`, that is called at the start of each episode.
+    function from an observation, or a batch of them, to actions; a torch module; a baseline's
+    name; or a yaw table's file or DataFrame. If it has `reset()`, that is called at the start of
+    each episode.
 
     `cascade` is a farm, a scenario's name or file; or the policy's own environment: a wrapped
     Gymnasium environment, a `VecEnv`, or a function that makes one. The policy then acts through
@@ -106,22 +158,31 @@ def evaluate(
     cascade is right to 1e-6 or 0.1% of itself. A stochastic or recurrent one is run for 10,000
     episodes, or fewer on a large farm, drawn from `seed`. Giving `episodes` runs that many
     for any policy.
+
+    On a wind farm, `judge="floris"` replays the policy's yaws in FLORIS's default model, and the
+    score's `judge` has its gain there.
     """
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     setting = setting_of(cascade)
-    if isinstance(policy, str):  # a baseline needs no wrappers, and does not understand them
+    if judge is not None:
+        check_judge(judge, setting.farm)
+    if is_yaw_table(policy):
+        policy, setting = read_yaw_table(policy, setting.farm), setting_of(setting.farm)
+    elif isinstance(policy, str):  # a baseline needs no wrappers, and does not understand them
         policy, setting = named_baseline(policy, setting.farm, seed), setting_of(setting.farm)
     with playing(policy, setting, deterministic, seed) as player:
-        score = score_of(player, episodes)
+        score = score_of(player, episodes, judge)
     player.notes.issue_warnings(stacklevel=2)
     return score
 
 
-def score_of(player: Player, episodes: int | None = None) -> AnyScore:
+def score_of(player: Player, episodes: int | None = None, judge: str | None = None) -> AnyScore:
     farm = player.farm
     if episodes is not None:
         episodes = checks.integer("episodes", episodes, 2, _MAX_STEPS // farm.n_turbines)
     score = solver_for(farm).score(player, farm, episodes)
+    if judge is not None:
+        score = judged(cast(WindFarmScore, score), player, check_judge(judge, farm))
     return dataclasses.replace(score, notes=player.notes.texts(), scenario=scenario_label(farm))
 
 

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias, TypeVar, overload
 from wind_gym.farms import cascade, wake
 from wind_gym.farms.base import Farm
 from wind_gym.farms.wind_farm import kind as wind_farm
+from wind_gym.farms.wind_farm import plants
 from wind_gym.kinds import KINDS, kind_of
 from wind_gym.support import checks
 from wind_gym.support.text_files import names_a_file, read_text
@@ -19,6 +20,7 @@ _Given = TypeVar("_Given", bound=Farm)
 DEFAULT_SCENARIO = cascade.KIND.default_scenario
 FORMAT_VERSION = 1
 _MAX_MEGABYTES = 100
+_TABLES = (".csv", ".tsv", ".xlsx", ".tab")
 
 _KIND_BY_SCENARIO = {name: kind for kind in KINDS for name in kind.scenarios}
 ALL_SCENARIOS = tuple(_KIND_BY_SCENARIO)
@@ -34,8 +36,9 @@ def load_scenario(scenario: Scenario = ..., **overrides: object) -> Farm: ...
 def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) -> Farm:
     """The farm that `gym.make` builds from the same arguments.
 
-    `scenario` is a built-in name, a TOML file, a farm, or a farm's `to_dict()`. An override
-    changes only the fields that it names: `b={"std": 0.5}` keeps the mean of b.
+    `scenario` is a built-in name, a TOML file, a windIO or FLORIS file, a farm, or a farm's
+    `to_dict()`. An override changes only the fields that it names: `b={"std": 0.5}` keeps the mean
+    of b.
     """
     if isinstance(scenario, Farm):
         farm = scenario
@@ -48,7 +51,9 @@ def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) ->
         path = Path(scenario)
         if not names_a_file(path):
             checks.choice("scenario", str(scenario), ALL_SCENARIOS)
-        farm = _read_file(path)
+        if _is_plant(path):
+            return plants.read_plant(path, overrides)
+        return _read_file(path, overrides)
     else:
         raise ValueError(
             f"scenario must be a name, a TOML file or a farm such as a Cascade, got "
@@ -88,7 +93,16 @@ def scenario_label(farm: Farm) -> str:
     return f"{nearest} with other {', '.join(changed[nearest])}"
 
 
-def _read_file(path: Path) -> Farm:
+def _is_plant(path: Path) -> bool:
+    return path.suffix.lower() in plants.SUFFIXES
+
+
+def _read_file(path: Path, overrides: Mapping[str, object]) -> Farm:
+    if path.suffix.lower() in _TABLES:
+        raise ValueError(
+            f"{path} is a table, and a scenario is a TOML, windIO or FLORIS file. Give it as a "
+            f"wind farm's layout, turbine or rose, as in --set layout={path}."
+        )
     text = read_text(path, _MAX_MEGABYTES)
     try:
         parameters = tomllib.loads(text)
@@ -102,10 +116,16 @@ def _read_file(path: Path) -> Farm:
     for key in (key for kind in KINDS for key in kind.file_keys):
         if isinstance(name := parameters.get(key), str) and (path.parent / name).is_file():
             parameters[key] = path.parent / name
+    base = parameters.pop("scenario", None)
+    if isinstance(base, str) and _is_plant(Path(base)):
+        return plants.read_plant(path.parent / base, parameters | dict(overrides))
+    if "turbine" in parameters and "rotor_diameter" in overrides and "turbine" not in overrides:
+        parameters["rotor_diameter"] = overrides["rotor_diameter"]  # its table may need that
     try:
-        if "scenario" in parameters:
-            base = checks.choice("scenario", parameters.pop("scenario"), ALL_SCENARIOS)
-            return load_scenario(base, **parameters)
-        return farm_from_dict(parameters)
+        if base is None:
+            farm = farm_from_dict(parameters)
+        else:
+            farm = load_scenario(checks.choice("scenario", base, ALL_SCENARIOS), **parameters)
     except ValueError as error:
         raise ValueError(f"In {path}: {error}") from None
+    return farm.replace(**overrides) if overrides else farm

@@ -1,10 +1,9 @@
 """Numbers and users' text, as CSV, Markdown and LaTeX."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+
+from wind_gym.support.text_files import csv_bytes as csv_bytes
 
 _ROUNDING = 1e-12
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
@@ -21,20 +20,6 @@ _LATEX = str.maketrans(
         "±": r"$\pm$",
     }
 )
-
-
-def csv_bytes(header: Sequence[str], lines: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows([_not_a_formula(cell) for cell in line] for line in lines)
-    # Excel needs the byte-order mark to read anything beyond ASCII.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
-
-
-def _not_a_formula(cell: object) -> object:
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
 
 
 def one_line(text: str) -> str:

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from baselines.scoring.solver import AnyScore
 from baselines.wind_farm.tables import TablePolicy, table_policy
+from baselines.wind_farm.tabulating import best_table
+from baselines.wind_farm.yaw_tables import YawTable
 from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support import checks
@@ -63,6 +65,23 @@ class WindFarmSolution:
         checked = farm.site.checked(flat, int(np.prod(shape)))
         winds = Winds(**checked, measured_direction=checked["direction"])
         return table_policy(farm, "best-found").yaws(winds).reshape(*shape, farm.n_turbines)
+
+    @property
+    def greedy_annual_energy_gwh(self) -> float:
+        """The annual energy without steering."""
+        return self.greedy_watts * GWH_A_YEAR_PER_WATT
+
+    def yaw_table(self, direction_step: float = 1.0, speed_step: float = 1.0) -> YawTable:
+        """A table for a farm controller. With a direction error it is the robust one.
+
+        Args:
+            direction_step: Degrees between its directions. It must divide 360.
+            speed_step: m/s between its speeds.
+
+        Example:
+            >>> solve("grid-uncertain").yaw_table(direction_step=2).save("yaw_table.csv")
+        """
+        return best_table(self.policy.farm, direction_step, speed_step)
 
 
 def _fixed_conditions(farm: WindFarm) -> dict[str, ArrayLike]:

@@ -13,8 +13,9 @@ from baselines.wind_farm.nodes import COPIES, Nodes, block_size, nodes_of, ratio
 from baselines.wind_farm.playing import Outcomes, follow_plan, follow_rule
 from baselines.wind_farm.policies import GeometricPolicy, GreedyPolicy, RandomYawPolicy, YawPolicy
 from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore, WindFarmSolution
-from baselines.wind_farm.tables import TablePolicy, table_policy
+from baselines.wind_farm.tables import LookupPolicy, table_policy
 from baselines.wind_farm.yardstick import Yardstick, yardstick
+from baselines.wind_farm.yaw_tables import YawTable
 from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support.arrays import Floats, read_only
@@ -43,6 +44,9 @@ class WindFarmSolver(Solver[WindFarm]):
         return GeometricPolicy(farm.max_yaw) if name == "geometric" else table_policy(farm, name)
 
     def score(self, player: Player, farm: WindFarm, episodes: int | None) -> WindFarmScore:
+        if isinstance(table := player.plain_policy, YawTable) and table.was_read:
+            for note in table.notes:
+                player.notes.remark(note)
         if episodes is None and (_table_of(player, farm) or player.rule(_PROBE_STEPS)):
             score = _by_quadrature(player, farm)
         else:
@@ -103,10 +107,10 @@ def first_blocks(farm: WindFarm) -> int:
     return _solved(farm)[1]
 
 
-def _table_of(player: Player, farm: WindFarm) -> TablePolicy | None:
+def _table_of(player: Player, farm: WindFarm) -> LookupPolicy | None:
     """A table of this farm is told the wind, since the observation may not hold all it needs."""
     policy = player.plain_policy
-    return policy if isinstance(policy, TablePolicy) and policy.farm == farm else None
+    return policy if isinstance(policy, LookupPolicy) and policy.serves(farm) else None
 
 
 def outcomes_in(
@@ -141,7 +145,8 @@ def _by_quadrature(player: Player, farm: WindFarm) -> WindFarmScore:
         best, played = yardstick(farm, range(blocks)), Outcomes.joined(parts)
         missed = best.watts - played.watts.sum(axis=1)
         regret, error = ratio_with_error(missed, best.watts, best.nodes.weights)
-        if error <= _tolerance(farm, regret):
+        # A yaw table is judged by its gain, which the first blocks resolve. Its regret may be tiny.
+        if error <= _tolerance(farm, regret) or isinstance(player.plain_policy, YawTable):
             break
         if not _can_add(farm, blocks):
             player.notes.warn(

@@ -1,6 +1,7 @@
 """The baselines that look their yaws up by the wind. Entries are solved when first asked for."""
 
 import math
+from abc import abstractmethod
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +17,44 @@ _MOST_STORED_YAWS = 20_000_000
 _SMALL_FARM = 16
 
 
-class TablePolicy(YawPolicy):
+class LookupPolicy(YawPolicy):
+    """Yaws for the whole farm that follow from the wind alone."""
+
+    farm: WindFarm
+    is_best = False
+    _latest: tuple[Floats, Floats] | None = None
+
+    @abstractmethod
+    def yaws(self, winds: Winds) -> Floats:
+        """In degrees, by wind and turbine."""
+
+    def serves(self, farm: WindFarm) -> bool:
+        """Whether `yaws` may be asked for that farm's winds."""
+        return farm == self.farm
+
+    def _actions(self, observations: Floats) -> Floats:
+        positions = self._positions()
+        sine, cosine = observations[:, seen.SINE], observations[:, seen.COSINE]
+        wind = observations[:, [seen.SINE, seen.COSINE, seen.FREE_STREAM, seen.AMBIENT]]
+        if self._latest is None or not np.array_equal(self._latest[0], wind):  # a new episode
+            direction = np.degrees(np.arctan2(sine, cosine)).round(4) % 360.0
+            speed = (wind[:, 2] * seen.MAX_WIND_SPEED).round(4)
+            turbulence = (wind[:, 3] * seen.TURBULENCE_UNIT).round(6)
+            self._latest = (
+                wind,
+                self.yaws(Winds(direction, speed, direction, turbulence, 0 * speed)),
+            )
+        radius = max(1.0, np.hypot(*positions.T).max())
+        down, side = radius * observations[:, [seen.DOWNWIND, seen.CROSSWIND]].T
+        places = np.column_stack([-sine * down - cosine * side, sine * side - cosine * down])
+        turbine = (places @ positions.T - 0.5 * (positions**2).sum(axis=1)).argmax(axis=1)
+        return np.asarray(self._latest[1][np.arange(len(turbine)), turbine] / self.farm.max_yaw)
+
+    def _positions(self) -> Floats:
+        return np.asarray(self.farm.site.layouts(np.zeros(1))[0])
+
+
+class TablePolicy(LookupPolicy):
     """`best-found` knows the true wind, `table` trusts the measured one, `robust-table` doubts it.
 
     Without a direction error the three are one, and `is_best` is true.
@@ -26,10 +64,8 @@ class TablePolicy(YawPolicy):
         self.farm, self._name = farm, name
         self.is_best = name == "best-found" or not farm.direction_error
         self._entries: dict[bytes, Floats] = {}
-        self._latest: tuple[Floats, Floats] | None = None
 
     def yaws(self, winds: Winds) -> Floats:
-        """In degrees, by wind and turbine."""
         keys = np.column_stack(self._entry_for(winds))
         names = [key.tobytes() for key in keys]
         if len(self._entries) * self.farm.n_turbines > _MOST_STORED_YAWS:
@@ -39,7 +75,7 @@ class TablePolicy(YawPolicy):
         )
         if new:
             doubts = self._name == "robust-table" and not self.is_best
-            found = planned_yaws(self.farm, Winds(*keys[new].T), self._belief if doubts else None)
+            found = planned_yaws(self.farm, Winds(*keys[new].T), self.belief if doubts else None)
             self._entries.update(zip((names[index] for index in new), found, strict=True))
         return np.array([self._entries[name] for name in names]).reshape(-1, self.farm.n_turbines)
 
@@ -59,7 +95,7 @@ class TablePolicy(YawPolicy):
         speed = speed if farm.turbine.speed else np.ones_like(speed)
         return Winds(direction, speed, direction, turbulence, winds.layout_seed)
 
-    def _belief(self, measured: float, speed: float) -> tuple[Floats, Floats]:
+    def belief(self, measured: float, speed: float) -> tuple[Floats, Floats]:
         """The true directions behind a measured one, by Bayes' rule, and their chances."""
         farm = self.farm
         if farm.wind_direction is not None:
@@ -72,24 +108,6 @@ class TablePolicy(YawPolicy):
         weights = chances * farm.rose.density(directions, speed if tells else None)
         weights = weights if weights.sum() > 0.0 else chances
         return directions, weights / weights.sum()
-
-    def _actions(self, observations: Floats) -> Floats:
-        positions = self._positions()
-        sine, cosine = observations[:, seen.SINE], observations[:, seen.COSINE]
-        wind = observations[:, [seen.SINE, seen.COSINE, seen.FREE_STREAM, seen.AMBIENT]]
-        if self._latest is None or not np.array_equal(self._latest[0], wind):  # a new episode
-            direction = np.degrees(np.arctan2(sine, cosine)).round(4) % 360.0
-            speed = (wind[:, 2] * seen.MAX_WIND_SPEED).round(4)
-            turbulence = (wind[:, 3] * seen.TURBULENCE_UNIT).round(6)
-            self._latest = (
-                wind,
-                self.yaws(Winds(direction, speed, direction, turbulence, 0 * speed)),
-            )
-        radius = max(1.0, np.hypot(*positions.T).max())
-        down, side = radius * observations[:, [seen.DOWNWIND, seen.CROSSWIND]].T
-        places = np.column_stack([-sine * down - cosine * side, sine * side - cosine * down])
-        turbine = (places @ positions.T - 0.5 * (positions**2).sum(axis=1)).argmax(axis=1)
-        return np.asarray(self._latest[1][np.arange(len(turbine)), turbine] / self.farm.max_yaw)
 
     def _positions(self) -> Floats:
         """The layout, if this policy can act on observations at all."""

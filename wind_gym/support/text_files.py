@@ -1,8 +1,11 @@
-"""Read text files however an editor or a spreadsheet saved them."""
+"""Read text files however an editor or a spreadsheet saved them, and write CSV for both."""
 
 import codecs
+import csv
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -95,3 +98,20 @@ def _marked_encoding(raw: bytes) -> str | None:
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return None
+
+
+def csv_bytes(
+    header: Sequence[str], lines: Iterable[Sequence[object]], comments: Iterable[str] = ()
+) -> bytes:
+    text = io.StringIO()
+    # A comma would start a cell of its own, which a spreadsheet might take for a formula.
+    text.writelines(f"# {' '.join(re.sub('[,;]', '', each).split())}\n" for each in comments)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_not_a_formula(cell) for cell in line] for line in chain([header], lines))
+    # Excel needs the byte-order mark to read anything beyond ASCII.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _not_a_formula(cell: object) -> object:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

@@ -15,7 +15,8 @@ def evaluate(
         str,
         typer.Argument(
             metavar="POLICY",
-            help="A baseline's name, a saved run, a Stable-Baselines3 zip, or module:function.",
+            help="A baseline's name, pretrained, a saved run, a Stable-Baselines3 zip, "
+            "a yaw table, or module:function.",
         ),
     ],
     scenario: options.ScenarioOption = None,
@@ -43,6 +44,21 @@ def evaluate(
             metavar="MODULE:FUNCTION", help="Makes the wrapped environment that the policy acts in."
         ),
     ] = None,
+    judge: Annotated[
+        str | None,
+        typer.Option(metavar="floris", help="Also replay a wind farm's yaws in this wake model."),
+    ] = None,
+    positive: Annotated[
+        str | None,
+        typer.Option(
+            metavar="counterclockwise|clockwise",
+            help="Which way a yaw table's positive yaw turns a rotor, seen from above.",
+        ),
+    ] = None,
+    lookup: Annotated[
+        str | None,
+        typer.Option(metavar="nearest|linear", help="How a yaw table is read between its lines."),
+    ] = None,
 ) -> None:
     """Score a policy against the optimum.
 
@@ -53,10 +69,13 @@ def evaluate(
     \b
     Example:
       wind-gym evaluate greedy --scenario recovery --gif greedy.gif
+      wind-gym evaluate yaw_table.csv --scenario plant.yaml --judge floris
     """
-    from baselines.interface import score_of
+    from baselines.interface import is_yaw_table, read_yaw_table, score_of
     from baselines.scoring.player import playing
     from baselines.scoring.wrappers import setting_of
+    from baselines.wind_farm.judging import check_judge
+    from wind_gym.support.tables.wording import options_spelled
     from wind_lab.animation import episode_gif
     from wind_lab.kinds import presenter_for
     from wind_lab.users import policies
@@ -78,6 +97,13 @@ def evaluate(
         setting = setting_of(farm) if own is None or is_baseline else own.on(farm)
         if is_baseline:
             checks.choice("baseline", source, presenter.baseline_names(farm))
+        if judge is not None:
+            check_judge(judge, farm)
+        if is_yaw_table(policy):
+            with options_spelled(lambda name, _: f"--{name}"):
+                policy, setting = read_yaw_table(policy, farm, positive, lookup), setting_of(farm)
+        elif positive or lookup:
+            raise ValueError(f"--positive and --lookup go with a yaw table, and {source} is none.")
         policy = policies.opened(policy, setting)
         presenter.prepare(farm)
         if is_baseline:
@@ -85,7 +111,7 @@ def evaluate(
         with blaming(source), playing(policy, setting, not stochastic, seed) as player:
             for remark in player.notes.remarks():
                 output.remark(remark)
-            score = score_of(player, episodes)
+            score = score_of(player, episodes, judge)
             animation = None if gif is None else episode_gif(player, title)
         player.notes.issue_warnings(stacklevel=1)
         if gif is not None and animation is not None:

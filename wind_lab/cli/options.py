@@ -1,17 +1,20 @@
 """Options that the commands share."""
 
+import sys
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from wind_gym import load_scenario
+from wind_gym import WindFarm, load_scenario
 from wind_gym.farms.base import Farm
+from wind_gym.kinds import KINDS, kind_of
 from wind_gym.scenarios import ALL_SCENARIOS, DEFAULT_SCENARIO, Scenario, scenario_label
+from wind_lab.text_formats import one_line
 
-SCENARIO_HELP = f"A TOML file, or one of: {', '.join(ALL_SCENARIOS)}."
+SCENARIO_HELP = f"A TOML, windIO or FLORIS file, or one of: {', '.join(ALL_SCENARIOS)}."
 
 ScenarioOption = Annotated[
     str | None,
@@ -72,16 +75,26 @@ def _value(written: str) -> object:
         return written
 
 
+def _or_default(scenario: Scenario | None, changes: Mapping[str, object]) -> Scenario:
+    """A layout, a turbine or a rose can only be a wind farm's."""
+    claimed = (kind.default_scenario for kind in KINDS if set(kind.file_keys) & set(changes))
+    return next(claimed, DEFAULT_SCENARIO) if scenario is None else scenario
+
+
 def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Farm:
-    farm = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario)
-    return farm.replace(**assignments("--set", changes))
+    """Says on stderr what was understood of a farm that comes from a user's files."""
+    overrides = assignments("--set", changes)
+    if "scenario" in overrides:
+        raise ValueError("scenario is no parameter of a farm. Name it with --scenario.")
+    farm = load_scenario(_or_default(scenario, overrides), **overrides)
+    is_file = isinstance(scenario, str) and scenario not in ALL_SCENARIOS
+    if isinstance(farm, WindFarm) and (is_file or set(kind_of(farm).file_keys) & set(overrides)):
+        print(*map(one_line, farm.describe().split("\n")), sep="\n", file=sys.stderr)
+    return farm
 
 
 def scenario_title(scenario: Scenario | None, changes: Sequence[str] | None) -> str:
     """The scenario as the user named it, or as its farm is best named."""
-    name = (
-        scenario_label(scenario)
-        if isinstance(scenario, Farm)
-        else str(scenario or DEFAULT_SCENARIO)
-    )
+    chosen = _or_default(scenario, assignments("--set", changes))
+    name = scenario_label(chosen) if isinstance(chosen, Farm) else str(chosen)
     return f"{name} ({', '.join(changes)})" if changes else name

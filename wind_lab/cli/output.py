@@ -68,23 +68,30 @@ def working(description: str) -> Iterator[Callable[[float, int], None]]:
 class Result:
     """A command's printout, and its files under `--out`, which are checked before the work."""
 
-    def __init__(self, folder: Path | None, name: str, overwrite: bool) -> None:
+    def __init__(
+        self, folder: Path | None, name: str, overwrite: bool, others: Sequence[str] = ()
+    ) -> None:
         self._paths = (
             [] if folder is None else [folder / f"{name}.{kind}" for kind in ("json", "csv")]
         )
+        self._paths += [folder / each for each in others] if folder is not None else []
         for path in self._paths:
             check_new_file(path, overwrite)
 
     def show(self, printout: "Printout", farm: "Farm", scenario: str, as_json: bool) -> None:
         data = printout.data | {"scenario": scenario, "cascade": farm.to_dict()}
+        if names := data["cascade"].get("turbine_names"):
+            data["turbine_names"] = names
         if self._paths:
             lines = ([*cells, scenario] for cells in zip(*printout.columns.values(), strict=True))
             write_file(self._paths[0], json_bytes(data))
             write_file(self._paths[1], csv_bytes([*printout.columns, "scenario"], lines))
-            remark(f"Wrote {self._paths[0]} and {self._paths[1]}.")
+            for path in self._paths[2:]:
+                write_file(path, printout.files[path.name])
+            remark(f"Wrote {', '.join(map(str, self._paths[:-1]))} and {self._paths[-1]}.")
         if as_json:
             print_json(data)
             return
         print(f"Scenario: {one_line(scenario)}\n")
         print_table(printout.header, printout.lines)
-        print("", *printout.closing, sep="\n")
+        print("", *map(one_line, printout.closing), sep="\n")

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from baselines.interface import named_baseline
@@ -21,13 +22,17 @@ FarmType = TypeVar("FarmType", bound=Farm)
 
 
 class Printout(NamedTuple):
-    """A command's result. `data` is its JSON, and `columns` its CSV; the rest is its text."""
+    """A command's result. `data` is its JSON, and `columns` its CSV; the rest is its text.
+
+    `files` are further ones for `--out`, by name.
+    """
 
     data: dict[str, Any]
     columns: Mapping[str, Sequence[object]]
     header: Sequence[str]
     lines: Sequence[Sequence[str]]
     closing: Sequence[str]
+    files: Mapping[str, bytes] = MappingProxyType({})
 
 
 class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
@@ -66,6 +71,16 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     def parameters(self, farm: FarmType) -> dict[str, str]:
         """In words, for the report."""
         return {name: str(value) for name, value in farm.to_dict().items()}
+
+    def solution_files(self, farm: FarmType) -> tuple[str, ...]:
+        """The names of the files that `with_files` adds."""
+        return ()
+
+    def with_files(
+        self, printout: Printout, farm: FarmType, steps: Mapping[str, float]
+    ) -> Printout:
+        """A solution's printout with this kind's own files. `steps` are those of a table."""
+        return printout
 
     @abstractmethod
     def details(self, player: Player, farm: FarmType, score: ScoreType) -> DetailsType: ...

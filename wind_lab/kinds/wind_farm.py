@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from baselines import WindFarmScore, evaluate, solve
+from baselines import JudgedScore, SecondOpinion, WindFarmScore, evaluate, read_yaw_table, solve
+from baselines.interface import is_yaw_table
 from baselines.scoring.player import Player
 from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT
 from wind_gym import WindFarm
+from wind_gym.policy import ArrayPolicy
 from wind_lab.kinds.presenter import Presenter, Printout
 from wind_lab.kinds.wind_farm_details import WindFarmDetails, wind_farm_details
+from wind_lab.kinds.wind_farm_files import FILES, steering_files
 from wind_lab.results import ScenarioResult
 from wind_lab.styles import Style
 from wind_lab.text_formats import megawatts, regret_sentence, share_text, supported
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 _PRINTED_SECTORS = 12
 _BY_TURBINE = ("absolute_yaw", "speed", "power_watts")
+_LIMITS = "The model is steady, and has no loads or yaw-rate limit."
 _SEARCHED = "The best yaws come from a search with the true wind known, and are not proven best."
 
 
@@ -32,6 +36,31 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         "Greedy points every turbine into the wind. Gain is over greedy, and share is that gain "
         "over the best found's. MW is the mean power, and GWh/yr the annual energy."
     )
+
+    def baseline(self, name: str, farm: WindFarm, seed: int) -> ArrayPolicy:
+        if is_yaw_table(name):
+            return read_yaw_table(name, farm)
+        return super().baseline(name, farm, seed)
+
+    def solution_files(self, farm: WindFarm) -> tuple[str, ...]:
+        return () if farm.layout == "random" else FILES
+
+    def with_files(
+        self, printout: Printout, farm: WindFarm, steps: Mapping[str, float]
+    ) -> Printout:
+        if farm.layout == "random":
+            closing = "There is no yaw table, since the layout is drawn anew for each episode."
+            return printout._replace(closing=[*printout.closing, closing])
+        score, files = steering_files(solve(farm).yaw_table(**steps))
+        gain, _, _, energy = self.cells(score)
+        robust = f", robust to an error of {farm.direction_error:g}°," * bool(farm.direction_error)
+        closing = f"The yaw table as written{robust} makes {energy} GWh a year, a gain of {gain}."
+        figures = {name: getattr(score, name) for name in ("annual_energy_gwh", "gain", "error")}
+        return printout._replace(
+            data=printout.data | {"yaw_table": figures | {"robust": bool(robust)}},
+            closing=[*printout.closing, closing, _LIMITS],
+            files=files,
+        )
 
     def notes(self, farm: WindFarm, yardstick: WindFarmScore) -> list[str]:
         notes = []
@@ -53,6 +82,7 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         is_plain = farm.rose.to_spec() == "uniform"
         return {
             "layout": f"{farm.n_turbines} turbines, {layout}",
+            **({"turbine_names": ", ".join(farm.labels)} if farm.turbine_names else {}),
             "turbine": f"{farm.turbine.name}, with a rotor of {farm.rotor_diameter:g} m",
             "rose": "uniform: any direction, at 8 m/s unless pinned"
             if is_plain
@@ -92,21 +122,29 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         best, score = solve(farm), evaluate("best-found", farm)
         profile, notes = score.to_dict(), [_SEARCHED, *self.notes(farm, score)]
         main = ("watts", "error", "exact", "greedy_watts", "gain", "annual_energy_gwh")
-        data = {name: getattr(best, name) for name in main}
+        data = {name: getattr(best, name) for name in (*main, "greedy_annual_energy_gwh")}
+        data |= {"understood": farm.describe().split("\n")}
         data |= {name: profile[name] for name in ("directions", "gain_by_direction", *_BY_TURBINE)}
         lines = [
-            [str(turbine), f"{yaw:.1f}", f"{speed:.2f}", supported(watts / 1e6, 0.0, 3)]
-            for turbine, (yaw, speed, watts) in enumerate(
-                zip(score.absolute_yaw, score.speed, score.power_watts, strict=True)
+            [turbine, f"{yaw:.1f}", f"{speed:.2f}", supported(watts / 1e6, 0.0, 3)]
+            for turbine, yaw, speed, watts in zip(
+                farm.labels, score.absolute_yaw, score.speed, score.power_watts, strict=True
             )
         ]
-        energy = supported(best.annual_energy_gwh, best.error * GWH_A_YEAR_PER_WATT, 5)
+        # Their difference is known better than either, so both have digits enough to show it.
+        error = min(best.error, abs(best.watts - best.greedy_watts) / 10) * GWH_A_YEAR_PER_WATT
+        energy, plain = (
+            supported(each, error, 5)
+            for each in (best.annual_energy_gwh, best.greedy_annual_energy_gwh)
+        )
         closing = [
             f"Best found: {megawatts(best.watts, best.error)} MW, or {energy} GWh a year.",
             f"That is {_percent(best.gain, 0.0, 2)} more than greedy's "
             f"{megawatts(best.greedy_watts, best.error)} MW.",
+            f"Annual energy: {plain} GWh without steering, and {energy} GWh with the best yaws.",
         ]
-        columns = {"turbine": range(len(lines))} | {name: profile[name] for name in _BY_TURBINE}
+        columns = {name: profile[name] for name in _BY_TURBINE}
+        columns = {"turbine": farm.turbine_names or range(len(lines))} | columns
         header = ["Turbine", "Mean |yaw| (°)", "Speed (m/s)", "Power (MW)"]
         return Printout(data | {"notes": notes}, columns, header, lines, closing + notes)
 
@@ -122,12 +160,28 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             f"Power {self.summary(score)}.",
             regret_sentence(score.regret, score.error, score.exact, score.method),
         ]
+        if isinstance(score, JudgedScore):
+            closing += _opinion_lines(score.judge)
         columns = {
             "direction": data["directions"],
             "regret": data["regret_by_direction"],
             "gain": data["gain_by_direction"],
         }
         return Printout(data, columns, ["Wind from (°)", "Regret"], lines, [*closing, *score.notes])
+
+
+def _opinion_lines(opinion: SecondOpinion) -> list[str]:
+    theirs, ours = (
+        f"{'loses' if round(gain, 4) < 0 else 'gains'} {abs(gain):.2%} ± {error:.2%}"
+        for gain, error in ((opinion.gain, opinion.error), (opinion.our_gain, opinion.our_error))
+    )
+    return [
+        f"Second opinion: against greedy, it {theirs} in {opinion.model}'s default model, and "
+        f"{ours} in ours.",
+        f"Both are in the same {opinion.winds:,} winds, spread over the whole rose. With hubs at "
+        f"{opinion.hub_height:g} m, FLORIS gives {opinion.annual_energy_gwh:.4g} GWh a year, and "
+        f"greedy {opinion.greedy_annual_energy_gwh:.4g}.",
+    ]
 
 
 def _percent(share: float, error: float, most_decimals: int) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -16,6 +17,7 @@ from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.field import flow_map
 from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.rendering.wind_farm import SHADES
+from wind_gym.support.arrays import Floats
 from wind_lab.kinds.wind_farm_details import WindFarmDetails
 from wind_lab.panels import Panel, Plots
 from wind_lab.plotting import add_legend, new_figure, shortened
@@ -23,13 +25,30 @@ from wind_lab.results import PolicyResult
 
 _Result = PolicyResult[WindFarmScore, WindFarmDetails]
 _PIXELS, _SHORTEST_ROTOR = (560, 480), 16
+_MOST_NAMED = 150
 _DIRECTION = "Wind direction (° from north)"
+
+
+def _name_rotors(axes: Axes, names: tuple[str, ...], rotors: Floats) -> None:
+    for name, tips in zip(names, rotors, strict=True):
+        axes.annotate(
+            shortened(name),
+            (tips[:, 0].mean(), tips[:, 1].max()),
+            (0, 1),
+            textcoords="offset points",
+            ha="center",
+            va="bottom",
+            fontsize=7 if len(names) <= 30 else 4,
+            parse_math=False,
+            in_layout=False,
+        )
 
 
 class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
     def panels(self) -> Iterator[Panel]:
-        yield self._maps()
-        yield self._gain_by_direction()
+        agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
+        yield self.maps([self.scenario.greedy, self.scenario.yardstick, *agents[:1]])
+        yield self.gain_by_direction()
         yield self._regret_by_direction()
         yield self._yaw_by_direction()
 
@@ -43,14 +62,12 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
             each for each in best if each is not self.scenario.greedy
         ] + self.scenario.contenders
 
-    def _maps(self) -> Panel:
+    def maps(self, shown: list[_Result], captioned: bool = False) -> Panel:
         farm, greedy = cast(WindFarm, self.scenario.farm), self.scenario.greedy
-        agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
-        shown = [greedy, self.scenario.yardstick, *agents[:1]]
         wind = Winds(*greedy.details.example_wind[:, None])
         # Panels of a fixed shape push the left label out, unless it is given room.
         layout = ConstrainedLayoutEngine(rect=(0.025, 0.0, 0.975, 1.0), compress=True)
-        figure = Figure(figsize=(9.6, 3.1 if agents else 4.2), layout=layout)
+        figure = Figure(figsize=(9.6, 3.1 if len(shown) > 2 else 4.2), layout=layout)
         maps = figure.subplots(1, len(shown), sharex=True, sharey=True)
         shades, to_km = (
             LinearSegmentedColormap.from_list("wind", SHADES / 255),
@@ -63,6 +80,8 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
             axes.add_collection(
                 LineCollection(list(to_km * flow.rotors), colors="black", linewidths=1.5)
             )
+            if farm.turbine_names and farm.n_turbines <= _MOST_NAMED:
+                _name_rotors(axes, farm.turbine_names, to_km * flow.rotors)
             watts, plain = policy.details.example_watts, greedy.details.example_watts
             gain = f" ({watts / plain - 1:+.1%})" if policy is not greedy and plain else ""
             title = f"{shortened(policy.shown_name)}: {watts / 1e6:.3g} MW{gain}"
@@ -74,9 +93,11 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
             f"The farm from above in {wind.speed[0]:g} m/s from {wind.direction[0]:g}°, a wind in "
             "which steering gains much. Each line is a rotor at its yaw."
         )
+        if captioned:
+            figure.suptitle(caption, fontsize=9)
         return Panel("One wind", "map", caption, figure, wide=True)
 
-    def _gain_by_direction(self) -> Panel:
+    def gain_by_direction(self, captioned: bool = False) -> Panel:
         figure = Figure(figsize=(4.8, 4.2), layout="constrained")
         axes = cast(PolarAxes, figure.add_subplot(projection="polar"))
         axes.set_theta_zero_location("N")
@@ -97,6 +118,8 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         axes.grid(color="#e4e7eb", linewidth=0.7)
         add_legend(figure, entries)
         caption = "Gain over greedy, by where the wind comes from. Inside the grey ring is a loss."
+        if captioned:
+            figure.suptitle(caption.replace(". ", ".\n"), fontsize=9)
         return Panel("By direction", "gain-by-direction", caption, figure)
 
     def _regret_by_direction(self) -> Panel:
@@ -112,9 +135,9 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
 
     def _yaw_by_direction(self) -> Panel:
         best = self.scenario.yardstick
-        figure, axes = new_figure(
-            _DIRECTION, f"Yaw of turbine {best.details.swept_turbine} (°)", 3.0
-        )
+        name = cast(WindFarm, self.scenario.farm).labels[best.details.swept_turbine]
+        figure, axes = new_figure(_DIRECTION, "", 3.0)
+        axes.set_ylabel(f"Yaw of turbine {shortened(name)} (°)", parse_math=False)
         figure.set_figwidth(9.6)
         entries = [
             self.line(axes, policy, policy.details.swept_directions, policy.details.swept_yaws)

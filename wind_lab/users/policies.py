@@ -1,14 +1,17 @@
-"""Saved runs, Stable-Baselines3 zips and `module:function`, as policies and as environments."""
+"""Saved runs, zips, yaw tables and `module:function`, as policies and as environments."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import agents
 from agents.saved_runs import MANIFEST, farm_of_zip
+from baselines.interface import is_yaw_table, read_yaw_table
 from baselines.scoring.wrappers import Setting, setting_of
 from wind_gym import Farm
 from wind_gym.support.text_files import names_a_file
 from wind_lab.users.code import blaming, load_code, names_code
+
+PRETRAINED = "pretrained"  # a folder of this name is ./pretrained
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class ModelFile:
 def is_source(text: str) -> bool:
     """False for a bare word that is no file, which can only be a baseline's name."""
     path = Path(text)
-    return ":" in text or names_a_file(path) or _on_disk(path) is not None
+    return text == PRETRAINED or ":" in text or names_a_file(path) or _on_disk(path) is not None
 
 
 def _on_disk(path: Path) -> Path | None:
@@ -38,23 +41,31 @@ def _on_disk(path: Path) -> Path | None:
 
 
 def load_policy(source: str, statistics: Path | None = None) -> object:
-    path = _on_disk(Path(source))
+    is_named = source == PRETRAINED or is_yaw_table(source)
+    path = None if is_named else _on_disk(Path(source))
     if path is not None and path.is_file() and path.name != MANIFEST:
         return ModelFile(path, statistics, farm_of_zip(path))
     if statistics is not None:
         raise ValueError(f"--vecnormalize goes with a Stable-Baselines3 zip, and {source} is none.")
+    if source == PRETRAINED:
+        return agents.load(PRETRAINED)
+    if is_named and not Path(source).is_dir():
+        return Path(source)  # a yaw table is read once its farm is known
+    path = _on_disk(Path(source))
     if path is not None:
         return agents.load(path if path.is_dir() else path.parent)
     if not names_code(source):
         raise FileNotFoundError(
             f"There is nothing at {source}. Give a saved run's folder, a Stable-Baselines3 zip, "
-            "or module:function."
+            "a yaw table, or module:function."
         )
     return load_code(source)
 
 
 def opened(policy: object, setting: Setting) -> object:
     """The policy, ready to be scored in this setting."""
+    if is_yaw_table(policy):
+        return read_yaw_table(policy, setting.farm)
     if not isinstance(policy, ModelFile):
         return policy
     from wind_lab.users.zips import open_model

@@ -39,8 +39,9 @@ KIND = Kind(
     End
         The last turbine's step has `terminated=True`. Nothing is truncated.
     Arguments
-        `scenario` is a name, a TOML file or a `WindFarm`. `layout`, `turbine`, `rotor_diameter`,
-        `rose`, `wind_speed`, `wind_direction`, `turbulence_intensity`, `direction_error` and
-        `max_yaw` override its fields. `render_mode` is `human`, `rgb_array` or `ansi`.
+        `scenario` is a name, a TOML, windIO or FLORIS file, or a `WindFarm`. `layout`, `turbine`,
+        `rotor_diameter`, `rose`, `wind_speed`, `wind_direction`, `turbulence_intensity`,
+        `direction_error`, `max_yaw`, `turbine_names` and `hub_height` override its fields.
+        `render_mode` is `human`, `rgb_array` or `ansi`.
     """,
 )

@@ -1,5 +1,7 @@
 """Where the turbines stand."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -26,6 +28,8 @@ def square_grid(rotor_diameter: float) -> Layout:
 
 def checked_layout(given: object) -> Layout:
     points = checks.number_array("layout", given, -_MAX_COORDINATE, _MAX_COORDINATE)
+    if points.ndim == 2 and len(points) == 2 and points.shape[1] > 3:  # all x, then all y
+        points = points.T
     if points.ndim != 2 or points.shape[1] != 2 or not len(points):
         raise ValueError(
             "layout must list [east, north] in metres for each turbine, as in "
@@ -35,17 +39,51 @@ def checked_layout(given: object) -> Layout:
     return tuple(map(tuple, points.tolist()))
 
 
-def check_spacing(layout: Layout, rotor_diameter: float) -> None:
+def checked_names(given: object, count: int) -> tuple[str, ...]:
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise ValueError(f"turbine_names must be a list of names, got {checks.shown(given)}.")
+    names = tuple(" ".join(str(each).split()) for each in given)
+    if len(names) != count:
+        raise ValueError(f"There are {len(names)} names for {count} turbines. Give one for each.")
+    if "" in names:
+        raise ValueError(f"Entry {names.index('') + 1} of the layout has no name. Give it one.")
+    name, times = Counter(names).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"{times} turbines are named {name!r}. Give each a name of its own.")
+    return names
+
+
+def _nearest_earlier(layout: Layout) -> Iterator[tuple[int, int, float]]:
     points = np.array(layout)
     for turbine in range(1, len(points)):
         distances = np.hypot(*(points[:turbine] - points[turbine]).T)
-        if distances.min() < MIN_SPACING * rotor_diameter * (1.0 - 1e-9):
-            raise ValueError(
-                f"Turbines {distances.argmin()} and {turbine} are {distances.min():.4g} m apart. "
-                f"Keep them at least {MIN_SPACING:g} rotor diameters "
-                f"({MIN_SPACING * rotor_diameter:g} m) apart, "
-                "and give the layout in metres east and north."
-            )
+        yield int(distances.argmin()), turbine, float(distances.min())
+
+
+def nearest_pair(layout: Layout) -> tuple[int, int, float]:
+    """Two turbines of at least two, and the metres between them."""
+    return min(_nearest_earlier(layout), key=lambda pair: pair[2])
+
+
+def check_spacing(layout: Layout, rotor_diameter: float, labels: Sequence[str]) -> None:
+    if len(layout) == 1:
+        return
+    one, other, metres = nearest_pair(layout)
+    pair, least = f"Turbines {labels[one]} and {labels[other]}", MIN_SPACING * rotor_diameter
+    if metres == 0.0:
+        raise ValueError(f"{pair} are at one place, 0 m apart. Remove or move one.")
+    if metres >= least * (1.0 - 1e-9):
+        return
+    remedy = "and give the layout in metres east and north."
+    if np.ptp(layout, axis=0).max() < least:
+        remedy = (
+            "and give the layout in metres. If it is in kilometres, rotor diameters or degrees, "
+            "say so in a table's header: 'x (km)', 'x (D)', or longitude and latitude."
+        )
+    raise ValueError(
+        f"{pair} are {metres:.4g} m apart. Keep them at least {MIN_SPACING:g} rotor diameters "
+        f"({least:g} m) apart, {remedy}"
+    )
 
 
 def orders_of_play(layouts: Floats, directions: Floats) -> Ints:

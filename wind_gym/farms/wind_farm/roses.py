@@ -18,6 +18,7 @@ _BOUNDS = {
     "weibull_a": (0.1, MAX_WIND_SPEED),
     "weibull_k": (0.5, 50.0),
 }
+ROSE_KEYS = ("name", *_BOUNDS)
 _MAX_ENTRIES = 100_000
 _MEAN_NODES = 4_096
 
@@ -140,7 +141,7 @@ def angle_between(one: Floats, other: Floats | float) -> Floats:
 
 
 def rose_from(spec: Mapping[str, object]) -> Rose:
-    checks.known_keys("field of rose", spec, ("name", *_BOUNDS))
+    checks.known_keys("field of rose", spec, ROSE_KEYS)
     columns = {
         key: checks.number_array(f"rose.{key}", spec[key], *bounds)
         for key, bounds in _BOUNDS.items()

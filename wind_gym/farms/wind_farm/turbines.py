@@ -12,6 +12,7 @@ from wind_gym.support.arrays import Floats
 
 AIR_DENSITY = 1.225
 BETZ_LIMIT = 16 / 27
+PLAUSIBLE_EFFICIENCY = (0.1, 1.25 * BETZ_LIMIT)  # rounded curves pass the limit near cut-in
 _COLUMNS = {"speed": 100.0, "power_watts": 1e9, "thrust_coefficient": 2.0}
 _MAX_POINTS = 10_000
 
@@ -63,10 +64,14 @@ def _area(rotor_diameter: float) -> float:
     return math.pi * rotor_diameter**2 / 4.0
 
 
+def watts_in_wind(speed: Floats, rotor_diameter: float) -> Floats:
+    return 0.5 * AIR_DENSITY * _area(rotor_diameter) * speed**3
+
+
 def best_efficiency(speed: Floats, watts: Floats, rotor_diameter: float) -> float:
     """The curve's highest share of the power in the wind."""
     moving = speed >= 1.0
-    in_wind = 0.5 * AIR_DENSITY * _area(rotor_diameter) * speed[moving] ** 3
+    in_wind = watts_in_wind(speed[moving], rotor_diameter)
     return float(np.max(watts[moving] / in_wind, initial=0.0))
 
 

@@ -8,7 +8,7 @@ import os
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -48,7 +48,12 @@ def read_table(
         found = listed(source.name for source in sources)
         raise ValueError(f"{path} holds several tables: {found}. Give one of them.")
     with errors_naming(sources[0].name):
-        table = sources[0].read()
+        return whole_table(sources[0])
+
+
+def whole_table(source: Source, as_text: Collection[int] = ()) -> Table:
+    """Without the columns that have neither a name nor a value."""
+    table = source.read(as_text=as_text)
     old = table.header
     kept = [
         column

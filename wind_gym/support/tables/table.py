@@ -4,7 +4,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -62,6 +62,9 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def renamed(self, names: Sequence[str]) -> "Table":
+        return replace(self, header=replace(self.header, names=tuple(names), named=True))
 
     def cells(self, column: int | str) -> Cells:
         return self.frame[self._position(column)]
@@ -128,11 +131,11 @@ class Source(ABC):
         """The first lines of every column."""
         return self.read(_SAMPLED_LINES)
 
-    def read(self, most_lines: int | None = None) -> Table:
+    def read(self, most_lines: int | None = None, as_text: Collection[int] = ()) -> Table:
         """Every column, and every line unless there are more than `most_lines`."""
         columns = range(len(self.header.names))
         parts: list[Table] = []
-        for part in self.parts(columns):
+        for part in self.parts(columns, as_text):
             parts.append(part)
             if most_lines is not None and sum(map(len, parts)) >= most_lines:
                 break

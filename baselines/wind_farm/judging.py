@@ -1,0 +1,116 @@
+"""A second opinion: the yaws that a policy chose, replayed in another wake model."""
+
+from dataclasses import asdict, dataclass, field, fields
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from baselines.scoring.player import Player
+from baselines.wind_farm.floris_model import floris_watts, hub_height
+from baselines.wind_farm.nodes import block_size, nodes_of, ratio_with_error
+from baselines.wind_farm.playing import follow_plan
+from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore
+from baselines.wind_farm.solver import outcomes_in
+from baselines.wind_farm.yardstick import yardstick
+from wind_gym import Farm, WindFarm
+from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
+
+JUDGES = ("floris",)
+_MOST_BLOCKS = 4
+_MOST_PAIRS = 8_000_000  # winds × turbines², which FLORIS's time follows
+
+
+@dataclass(frozen=True)
+class SecondOpinion:
+    """`gain` is over greedy in the judge's model, and `our_gain` in ours, in the same `winds`.
+
+    The errors are three standard errors of the choice of winds. The energies are the judge's.
+    """
+
+    model: str
+    gain: float
+    error: float
+    our_gain: float
+    our_error: float
+    annual_energy_gwh: float
+    greedy_annual_energy_gwh: float
+    winds: int
+    hub_height: float
+
+
+@dataclass(frozen=True, eq=False)
+class JudgedScore(WindFarmScore):
+    """A wind farm's score, with a `SecondOpinion` as `judge`."""
+
+    judge: SecondOpinion = field(kw_only=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"judge": asdict(self.judge)}
+
+
+def check_judge(judge: str, farm: Farm) -> WindFarm:
+    checks.choice("judge", judge, JUDGES)
+    if not isinstance(farm, WindFarm):
+        raise ValueError(
+            f"FLORIS replays yaws, and this scenario's control is {farm.CONTROL}. Choose a wind "
+            "farm, such as grid."
+        )
+    checks.require_extra("floris", "floris", "A second opinion from FLORIS")
+    return farm
+
+
+def judged_blocks(farm: WindFarm) -> range:
+    """The first blocks of the nodes that every score uses, and so spread over the whole rose."""
+    count = 1
+    while (
+        farm.layout != "random"
+        and count < _MOST_BLOCKS
+        and 2 * block_size(count) * farm.n_turbines**2 <= _MOST_PAIRS
+    ):
+        count += 1
+    return range(count)
+
+
+def judged(score: WindFarmScore, player: Player, farm: WindFarm) -> JudgedScore:
+    best = yardstick(farm, judged_blocks(farm))
+    yaws = outcomes_in(player, farm, best.nodes.winds, best.yaws).yaw
+    opinion = opinion_of(farm, yaws, score.greedy_watts)
+    own = {each.name: getattr(score, each.name) for each in fields(score)}
+    return JudgedScore(**own, judge=opinion)
+
+
+def opinion_of(farm: WindFarm, yaws: Floats, greedy_watts: float) -> SecondOpinion:
+    """Of yaws at the judged nodes. `greedy_watts` is ours over the whole rose."""
+    winds, weights = nodes_of(farm, judged_blocks(farm))
+    ours, our_greedy = (
+        follow_plan(farm, winds, each).watts.sum(axis=1) for each in (yaws, 0 * yaws)
+    )
+    theirs, greedy = _with_and_without(farm, winds, yaws)
+    if not (np.isfinite(theirs + greedy).all() and greedy.any()):
+        raise ValueError("FLORIS gives no power for this farm. Check hub_height and the curves.")
+    gain, error = ratio_with_error(theirs - greedy, greedy, weights)
+    # The two models rise and fall together from wind to wind, so their ratio is known best.
+    energy = GWH_A_YEAR_PER_WATT * greedy_watts * ratio_with_error(greedy, our_greedy, weights)[0]
+    return SecondOpinion(
+        f"FLORIS {metadata.version('floris')}",
+        gain,
+        error,
+        *ratio_with_error(ours - our_greedy, our_greedy, weights),
+        energy * (1.0 + gain),
+        energy,
+        len(weights),
+        hub_height(farm),
+    )
+
+
+def _with_and_without(farm: WindFarm, winds: Winds, yaws: Floats) -> Floats:
+    """Each distinct case is run once: winds may be pinned, and many have no yaw."""
+    true = np.column_stack(winds._replace(measured_direction=winds.direction))
+    cases = np.vstack([np.hstack([true, each + 0.0]) for each in (yaws, np.zeros_like(yaws))])
+    distinct, which = np.unique(cases, axis=0, return_inverse=True)
+    count = len(Winds._fields)
+    watts = floris_watts(farm, Winds(*distinct[:, :count].T), distinct[:, count:])
+    return watts[which.ravel()].reshape(2, -1)

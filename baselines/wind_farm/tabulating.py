@@ -1,0 +1,78 @@
+"""The best yaws on a grid of winds, or the robust ones where the direction has an error."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from baselines.wind_farm.planning import planned_yaws
+from baselines.wind_farm.playing import follow_plan
+from baselines.wind_farm.tables import table_policy
+from baselines.wind_farm.yaw_tables import YawTable
+from wind_gym import WindFarm
+from wind_gym.farms.wind_farm.observation import MAX_WIND_SPEED
+from wind_gym.farms.wind_farm.site import ERROR_CUT, Winds
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats, read_only
+
+_LEAST_GAIN = 1e-5  # of the farm's power: less is not worth a turn of the nacelles
+_LAST_SPEED = 25.0
+
+
+def check_steps(direction_step: float = 1.0, speed_step: float = 1.0) -> None:
+    count = 360.0 / checks.number("direction_step", direction_step, 0.1, 45.0)
+    if not math.isclose(count, round(count)):
+        raise ValueError(f"direction_step must divide 360, as 1 or 2.5 do, got {direction_step:g}.")
+    checks.number("speed_step", speed_step, 0.1, 5.0)
+
+
+@lru_cache(maxsize=4)
+def best_table(farm: WindFarm, direction_step: float, speed_step: float) -> YawTable:
+    check_steps(direction_step, speed_step)
+    if farm.layout == "random":
+        raise ValueError("A yaw table is for one layout, and this farm draws a new one each time.")
+    directions, speeds = _directions(farm, direction_step), _speeds(farm, speed_step)
+    direction, speed = (each.ravel() for each in np.meshgrid(directions, speeds, indexing="ij"))
+    turbulence = float(np.mean(farm.turbulence_intensity))
+    winds = Winds(direction, speed, direction, np.full_like(speed, turbulence), 0.0 * speed)
+    yaws = np.zeros((len(speed), farm.n_turbines))
+    greedy = follow_plan(farm, winds, yaws).watts.sum(axis=1)
+    # Where every turbine is at its rating, there is nothing to gain.
+    rated = farm.n_turbines * max(farm.turbine.power_watts, default=np.inf)
+    short = (greedy > 0.0) & (greedy < rated * (1.0 - _LEAST_GAIN))
+    if farm.direction_error:  # the true direction may be another
+        short = np.tile(short.reshape(len(directions), -1).any(axis=0), len(directions))
+    if short.any():
+        belief = table_policy(farm, "robust-table").belief if farm.direction_error else None
+        found = planned_yaws(farm, winds.part(np.flatnonzero(short)), belief)
+        yaws[short] = found.round(1).clip(-farm.max_yaw, farm.max_yaw)
+    if not farm.direction_error:
+        yaws[follow_plan(farm, winds, yaws).watts.sum(axis=1) <= greedy * (1 + _LEAST_GAIN)] = 0.0
+    error = f"a direction error of {farm.direction_error:g} degrees"
+    note = (
+        f"{f'Robust to {error}' if farm.direction_error else 'For a direction known exactly'} at a "
+        f"turbulence intensity of {turbulence:.3g}. The model is steady and has no loads or "
+        "yaw-rate limit."
+    )
+    degrees = yaws.reshape(len(directions), len(speeds), -1)
+    return YawTable(farm, *map(read_only, (directions, speeds, degrees)), notes=(note,))
+
+
+def _directions(farm: WindFarm, step: float) -> Floats:
+    if farm.wind_direction is None:
+        return (step * np.arange(round(360.0 / step), dtype=np.float64)).round(9)
+    reach = math.ceil(ERROR_CUT * farm.direction_error / step)
+    return np.unique((farm.wind_direction + step * np.arange(-reach, reach + 1)).round(9) % 360.0)
+
+
+def _speeds(farm: WindFarm, step: float) -> Floats:
+    blowing = {
+        speed for speed, often in zip(farm.rose.speed, farm.rose.frequency, strict=False) if often
+    }
+    if farm.wind_speed is not None or len(blowing) == 1:
+        return np.array([farm.wind_speed or blowing.pop()])
+    if not farm.turbine.speed:  # a disk's best yaws are the same at every speed
+        return np.array([round(farm.rose.mean(lambda speeds: speeds, None), 1)])
+    speeds = (step * np.arange(1, MAX_WIND_SPEED // step, dtype=np.float64)).round(9)
+    running = farm.turbine.watts(speeds, farm.rotor_diameter) > 0.0
+    return np.asarray(speeds[running & (speeds <= _LAST_SPEED)])

@@ -1,0 +1,169 @@
+"""A yaw table such as a farm controller holds: a policy, and a CSV file."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.wind_farm.tables import LookupPolicy
+from wind_gym import WindFarm
+from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.support import checks
+from wind_gym.support.arrays import Bools, Floats, Ints
+from wind_gym.support.storage import check_new_file, write_file
+from wind_gym.support.text_files import csv_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Lookup: TypeAlias = Literal["nearest", "linear"]
+
+SIGN_CONVENTION = (
+    "Yaw is in degrees from the wind. Positive yaw turns the rotor counter-clockwise seen from "
+    "above and moves the wake to the right looking downwind."
+)
+_WIDEST_STEP, _GAP = 45.0, 1.5  # degrees; usual steps
+
+
+class _Place(NamedTuple):
+    """The lines on either side of some values, and the weight of each."""
+
+    lines: tuple[Ints, Ints]
+    weights: tuple[Floats, Floats]
+
+
+def _place(knots: Floats, values: Floats, step: float, widest: float, lookup: Lookup) -> _Place:
+    """Past the ends, and across a gap wider than `widest`, a line reaches half a step."""
+    padded = np.concatenate([[-1e9], knots, [1e9]])
+    after = np.searchsorted(padded, values, "right")
+    below, above = values - padded[after - 1], padded[after] - values
+    share = below / (below + above) if lookup == "linear" else 1.0 * (below >= above)
+    is_gap = below + above > widest
+    weights = (
+        np.where(is_gap, below < step / 2, 1.0 - share),
+        np.where(is_gap, above <= step / 2, share),
+    )
+    return _Place(((after - 2).clip(min=0), (after - 1).clip(max=len(knots) - 1)), weights)
+
+
+@dataclass(eq=False, repr=False)
+class YawTable(LookupPolicy):
+    """Yaws by measured direction and free-stream speed. It is a policy, with `predict`.
+
+    `solve(farm).yaw_table()` and `read_yaw_table` make one. `degrees` has the shape (directions,
+    speeds, turbines). In winds that the table does not reach, turbines face the wind. A table of
+    one speed, or with no `speeds`, holds at every speed. `notes` say how it was made or read.
+    """
+
+    farm: WindFarm
+    directions: Floats
+    speeds: Floats
+    degrees: Floats
+    lookup: Lookup = "nearest"
+    notes: tuple[str, ...] = ()
+    was_read: bool = False
+
+    @cached_property
+    def direction_step(self) -> float:
+        """The usual step between directions, in degrees."""
+        gaps = np.sort(np.diff(self.directions, append=self.directions[0] + 360.0))[:-1]
+        return min(float(gaps[(len(gaps) - 1) // 2]), _WIDEST_STEP) if gaps.size else 1.0
+
+    def _places(self, direction: Floats, speed: Floats) -> tuple[_Place, _Place]:
+        ring = np.concatenate([self.directions + turn for turn in (-360.0, 0.0, 360.0)])
+        step = self.direction_step
+        # Between a linear table's breakpoints there are no gaps.
+        widest = max(_GAP * step, _WIDEST_STEP if self.lookup == "linear" else 0.0)
+        by_direction = _place(ring, direction % 360.0, step, widest, self.lookup)
+        if len(self.speeds) < 2:
+            return by_direction, _place(np.zeros(1), 0.0 * speed, 1.0, 0.0, "nearest")
+        step = float(np.diff(self.speeds).min())
+        return by_direction, _place(self.speeds, speed, step, 1e3, self.lookup)
+
+    def yaw(self, direction: ArrayLike, speed: ArrayLike) -> Floats:
+        """The yaws in degrees and in layout order, for one wind or for arrays of them.
+
+        Args:
+            direction: Where the wind comes from, in degrees clockwise from north.
+            speed: The free stream, in m/s.
+        """
+        winds = np.broadcast_arrays(
+            checks.number_array("direction", direction, -1e4, 1e4),
+            checks.number_array("speed", speed, 0.0, 1e3),
+        )
+        by_direction, by_speed = self._places(*(each.ravel() for each in winds))
+        yaws = sum(
+            (weight * other)[:, None] * self.degrees[line % len(self.directions), column]
+            for line, weight in zip(*by_direction, strict=True)
+            for column, other in zip(*by_speed, strict=True)
+        )
+        return np.reshape(yaws, (*winds[0].shape, -1))
+
+    def yaws(self, winds: Winds) -> Floats:
+        return self.yaw(winds.measured_direction, winds.speed)
+
+    def reaches(self, winds: Winds) -> Bools:
+        by_direction, by_speed = self._places(winds.measured_direction, winds.speed)
+        return np.asarray(sum(by_direction.weights) * sum(by_speed.weights) > 0.0)
+
+    def serves(self, farm: WindFarm) -> bool:
+        if farm.layout != self.farm.layout:
+            raise ValueError(
+                "This yaw table was made for another layout. To use it here all the same, read it "
+                "for this farm with read_yaw_table."
+            )
+        if (most := float(np.abs(self.degrees).max())) > farm.max_yaw + 1e-9:
+            raise ValueError(
+                f"The yaw table reaches {most:g}°, and the farm's max_yaw is {farm.max_yaw:g}°. "
+                "Raise max_yaw, which may be up to 45."
+            )
+        return True
+
+    def _header_and_lines(self) -> tuple[list[str], Floats]:
+        axes = {"direction": self.directions} | ({"speed": self.speeds} if self.speeds.size else {})
+        winds = [each.ravel() for each in np.meshgrid(*axes.values(), indexing="ij")]
+        names = self.farm.turbine_names or [f"turbine_{each}" for each in self.farm.labels]
+        return [*axes, *names], np.column_stack([*winds, self.degrees.reshape(len(winds[0]), -1)])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A line for each direction and speed, and a column for each turbine."""
+        import pandas as pd
+
+        header, lines = self._header_and_lines()
+        frame = pd.DataFrame(lines, columns=header)
+        frame.attrs["sign_convention"] = SIGN_CONVENTION
+        return frame
+
+    def to_bytes(self) -> bytes:
+        """As CSV, under comment lines that state its conventions."""
+        header, lines = self._header_and_lines()
+        comments = [
+            SIGN_CONVENTION,
+            "Direction is where the wind comes from in degrees clockwise from north. Speed is the "
+            "free stream in m/s.",
+            f"Lookup: {self.lookup}. Outside the table the yaw is 0"
+            + ("." if len(self.speeds) > 1 else " but every speed has the same yaws."),
+            *(() if self.was_read else self.notes),
+        ]
+        return csv_bytes(header, (lines + 0.0).tolist(), comments)
+
+    def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write it as CSV.
+
+        Args:
+            path: The file.
+            overwrite: Whether to replace one that exists.
+
+        Example:
+            >>> solve("grid").yaw_table().save("yaw_table.csv")
+        """
+        check_new_file(Path(path), overwrite)
+        write_file(Path(path), self.to_bytes())
+
+    def __repr__(self) -> str:
+        directions, speeds, turbines = self.degrees.shape
+        return f"YawTable({directions} directions × {speeds} speeds × {turbines} turbines)"

@@ -1,0 +1,45 @@
+"""The best yaws' gain in our model and in FLORIS, and that of FLORIS's own Serial-Refine.
+
+python benchmarks/second_opinion.py [SCENARIO ...]
+"""
+
+import sys
+import time
+
+import numpy as np
+from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
+
+from baselines import SecondOpinion, evaluate, solve
+from baselines.wind_farm.floris_model import floris_model, set_winds
+from baselines.wind_farm.judging import judged_blocks, opinion_of
+from baselines.wind_farm.nodes import nodes_of
+from wind_gym import WindFarm, load_scenario
+
+
+def serial_refine(farm: WindFarm) -> SecondOpinion:
+    """With its default passes, our limits of yaw, and the winds of the second opinion."""
+    model = floris_model(farm)
+    set_winds(model, farm, nodes_of(farm, judged_blocks(farm)).winds)
+    search = YawOptimizationSR(model, -farm.max_yaw, farm.max_yaw)
+    yaws = np.vstack(search.optimize(print_progress=False)["yaw_angles_opt"])
+    return opinion_of(farm, yaws, solve(farm).greedy_watts)
+
+
+def show(scenario: str, yaws: str, opinion: SecondOpinion, started: float) -> None:
+    print(
+        f"| `{scenario}` | {yaws} | {opinion.winds:,} "
+        f"| {opinion.our_gain:.2%} ± {opinion.our_error:.2%} "
+        f"| {opinion.gain:.2%} ± {opinion.error:.2%} | {time.process_time() - started:.0f} s |",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("grid", "horns-rev", "lillgrund"):
+        farm = load_scenario(name)
+        solve(farm)
+        started = time.process_time()
+        show(name, "`best-found`", evaluate("best-found", farm, judge="floris").judge, started)
+        if name == "grid":
+            started = time.process_time()
+            show(name, "FLORIS's Serial-Refine", serial_refine(farm), started)

@@ -1,0 +1,51 @@
+"""A wind farm in a few lines, by which its owner can tell that the files were understood."""
+
+import numpy as np
+
+from wind_gym.farms.wind_farm.layouts import Layout, nearest_pair
+from wind_gym.farms.wind_farm.roses import UNIFORM, Rose
+from wind_gym.farms.wind_farm.turbines import Turbine
+
+_SECTOR = 30.0
+
+
+def layout_line(layout: Layout, labels: tuple[str, ...], rotor_diameter: float) -> str:
+    if len(layout) == 1:
+        return "Layout: 1 turbine."
+    one, other, metres = nearest_pair(layout)
+    east, north = np.ptp(layout, axis=0) / 1e3
+    return (
+        f"Layout: {len(layout):,} turbines over {east:.1f} km by {north:.1f} km. The nearest, "
+        f"{labels[one]} and {labels[other]}, are {metres / rotor_diameter:.2f} diameters apart."
+    )
+
+
+def turbine_line(turbine: Turbine, rotor_diameter: float, hub_height: float | None) -> str:
+    hub = "" if hub_height is None else f" at {hub_height:g} m"
+    start = f"Turbine: {turbine.name}, with a rotor of {rotor_diameter:g} m{hub}"
+    if not turbine.speed:
+        return f"{start}: an ideal one, with no rated power."
+    running = np.array(turbine.speed)[np.array(turbine.power_watts) > 0.0]
+    return (
+        f"{start}, rated {max(turbine.power_watts) / 1e6:.4g} MW, and stopped above "
+        f"{running[-1]:g} m/s."
+    )
+
+
+def wind_line(rose: Rose, speed: float | None, direction: float | None) -> str:
+    how_fast = (
+        f"mean speed {rose.mean(lambda each: each, direction):.2f} m/s"
+        if speed is None
+        else f"always {speed:g} m/s"
+    )
+    if direction is not None:
+        return f"Wind: {how_fast}, always from {direction:g}°."
+    centres, sector = np.unique(rose.direction, return_inverse=True)
+    shares = np.bincount(sector, rose.frequency)
+    if rose == UNIFORM or np.allclose(shares, shares[0]):
+        return f"Wind: {how_fast}, with no prevailing direction."
+    if len(centres) > 36:  # one narrow sector's peak may be chance
+        wide = np.rint(centres / _SECTOR).astype(np.int64) % round(360 / _SECTOR)
+        shares = np.bincount(wide, shares)
+        centres = _SECTOR * np.arange(len(shares))
+    return f"Wind: {how_fast}, prevailing from {centres[shares.argmax()]:g}°."

@@ -1,0 +1,1 @@
+"""Engineers' files as the parameters of a wind farm. The modules here import pandas."""
