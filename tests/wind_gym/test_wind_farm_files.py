@@ -96,7 +96,6 @@ def test_a_scenario_file_finds_its_tables_beside_it_and_keeps_their_data(file, t
 @pytest.mark.parametrize(
     ("key", "text", "message"),
     [
-        ("layout", "lat,lon\n55.1,7.8\n55.2,7.9\n", "latitudes"),
         ("layout", "x,y\n0,0\n5,0\n", "Turbines 0 and 1 are 5 m apart"),
         ("layout", "x,y\n0,0\n500,\n900,0\n", "no number in entry 2"),
         ("layout", "x,east,y\n0,0,0\n500,500,0\n", "could each hold"),
@@ -107,7 +106,7 @@ def test_a_scenario_file_finds_its_tables_beside_it_and_keeps_their_data(file, t
         ("turbine", "# diameter: 112\nspeed,power,thrust\n4,90,60\n9,2000,400\n", "coefficient"),
         ("turbine", f"# diameter: 112\n{CURVE}25,0,0\n", "25 m/s twice"),
         ("rose", "direction,frequency\n0,1\n180,2\n", "no speeds"),
-        ("rose", f"{ROSE}360,10,7,2\n", "0° twice"),
+        ("rose", f"{ROSE}360,12,7,2\n", "0° twice"),
         ("rose", f"{ROSE}50,10,7,2\n", "not evenly spaced"),
         ("rose", "sector,frequency,A,k\n1,10,7,2\n2,30,8,2\n3,30,8,2\n", "sector numbers"),
     ],

@@ -113,7 +113,7 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         most = max(*gains, 1e-3)
         axes.set_ylim(max(min(*gains, -0.15 * most), -most), 1.05 * most)
         axes.plot(np.linspace(0.0, 2 * np.pi, 181), np.zeros(181), color="#666666", linewidth=0.8)
-        axes.yaxis.set_major_locator(MaxNLocator(4))
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0 if most > 0.04 else None))
         axes.grid(color="#e4e7eb", linewidth=0.7)
         add_legend(figure, entries)

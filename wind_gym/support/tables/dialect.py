@@ -9,7 +9,8 @@ from wind_gym.support.tables.table import NoTableError
 
 WHITESPACE = " "
 STAMP = re.compile(r"\d[-/.]\w+[-/.]\d+(?![\d.])|\d:\d\d")
-_NUMBER = re.compile(r"[-+−]?(\d[\d\s'’.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_COORDINATE = r"[NSEW]?\s*\d+°\s*\d[^A-Za-z]*[NSEW]?|\d+[.,]\d+\s*°?\s*[NSE]|\d+[.,]\d+°\s*W?"
+_NUMBER = re.compile(rf"[-+−]?(\d[\d\s'’.,]*|[.,]\d+)([eE][-+]?\d+)?|{_COORDINATE}")
 _COMMA_NUMBER = re.compile(r"[-+−]?[\d.\s]*,\d+([eE][-+]?\d+)?")
 _POINT_NUMBER = re.compile(r"[-+−]?[\d,\s]*\.\d+([eE][-+]?\d+)?")
 _NO_NUMBERS = "It has no rows of numbers. Give a table with data under its header."
@@ -34,7 +35,8 @@ def sniff(lines: list[str], later: list[str]) -> Dialect:
     """From a file's first lines, and `later` ones in case it starts with gaps."""
     content = [line for line in lines if re.search(r"\w", line) and not is_comment(line)]
     # Titles come first, so the later lines show what the data look like.
-    typical = later or [line for line in content[len(content) // 3 :] if re.search(r"\d", line)]
+    start = 1 if len(content) == 2 else len(content) // 3
+    typical = later or [line for line in content[start:] if re.search(r"\d", line)]
     if not typical:
         raise NoTableError(_NO_NUMBERS)
     delimiter = _delimiter(typical)

@@ -215,7 +215,10 @@ def table_in(
 
 def _frame(given: object, what: str) -> pd.DataFrame:
     if isinstance(given, pd.DataFrame):
-        return given
+        # Under labels that are numbers, an index of numbers is the table's side.
+        is_crossed = what == "rose" and pd.api.types.is_numeric_dtype(given.columns)
+        is_bare = given.index.name is None and not given.index.equals(pd.RangeIndex(len(given)))
+        return given.rename_axis("side") if is_crossed and is_bare else given
     try:
         return pd.DataFrame(dict(given))  # type: ignore[call-overload]
     except (TypeError, ValueError):
