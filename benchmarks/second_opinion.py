@@ -11,18 +11,21 @@ from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizatio
 
 from baselines import SecondOpinion, evaluate, solve
 from baselines.wind_farm.floris_model import floris_model, set_winds
-from baselines.wind_farm.judging import judged_blocks, opinion_of
+from baselines.wind_farm.judging import opinion_of
 from baselines.wind_farm.nodes import nodes_of
+from baselines.wind_farm.yardstick import yardstick
 from wind_gym import WindFarm, load_scenario
+
+FIRST_BLOCK = range(1)  # Serial-Refine runs FLORIS some 80 times in each wind
 
 
 def serial_refine(farm: WindFarm) -> SecondOpinion:
-    """With its default passes, our limits of yaw, and the winds of the second opinion."""
+    """With its default passes, and our limits of yaw."""
     model = floris_model(farm)
-    set_winds(model, farm, nodes_of(farm, judged_blocks(farm)).winds)
+    set_winds(model, farm, nodes_of(farm, FIRST_BLOCK).winds)
     search = YawOptimizationSR(model, -farm.max_yaw, farm.max_yaw)
     yaws = np.vstack(search.optimize(print_progress=False)["yaw_angles_opt"])
-    return opinion_of(farm, yaws, solve(farm).greedy_watts)
+    return opinion_of(farm, FIRST_BLOCK, yaws, solve(farm).greedy_watts)
 
 
 def show(scenario: str, yaws: str, opinion: SecondOpinion, started: float) -> None:
@@ -41,5 +44,8 @@ if __name__ == "__main__":
         started = time.process_time()
         show(name, "`best-found`", evaluate("best-found", farm, judge="floris").judge, started)
         if name == "grid":
+            started, best = time.process_time(), yardstick(farm, FIRST_BLOCK).yaws
+            opinion = opinion_of(farm, FIRST_BLOCK, best, solve(farm).greedy_watts)
+            show(name, "`best-found`", opinion, started)
             started = time.process_time()
             show(name, "FLORIS's Serial-Refine", serial_refine(farm), started)

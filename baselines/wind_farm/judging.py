@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.scoring.player import Player
 from baselines.wind_farm.floris_model import floris_watts, hub_height
-from baselines.wind_farm.nodes import block_size, nodes_of, ratio_with_error
+from baselines.wind_farm.nodes import nodes_of, ratio_with_error
 from baselines.wind_farm.playing import follow_plan
 from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore
 from baselines.wind_farm.solver import outcomes_in
@@ -19,8 +19,8 @@ from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 
 JUDGES = ("floris",)
-_MOST_BLOCKS = 4
-_MOST_PAIRS = 8_000_000  # winds × turbines², which FLORIS's time follows
+# FLORIS's time follows winds × turbines². These blocks hold 4,096 and 1,024 winds.
+_BLOCKS_UP_TO = {16: 4, 100: 2}
 
 
 @dataclass(frozen=True)
@@ -64,27 +64,21 @@ def check_judge(judge: str, farm: Farm) -> WindFarm:
 
 def judged_blocks(farm: WindFarm) -> range:
     """The first blocks of the nodes that every score uses, and so spread over the whole rose."""
-    count = 1
-    while (
-        farm.layout != "random"
-        and count < _MOST_BLOCKS
-        and 2 * block_size(count) * farm.n_turbines**2 <= _MOST_PAIRS
-    ):
-        count += 1
-    return range(count)
+    fitting = (count for most, count in _BLOCKS_UP_TO.items() if farm.n_turbines <= most)
+    return range(1 if farm.layout == "random" else next(fitting, 1))
 
 
 def judged(score: WindFarmScore, player: Player, farm: WindFarm) -> JudgedScore:
-    best = yardstick(farm, judged_blocks(farm))
+    best = yardstick(farm, blocks := judged_blocks(farm))
     yaws = outcomes_in(player, farm, best.nodes.winds, best.yaws).yaw
-    opinion = opinion_of(farm, yaws, score.greedy_watts)
+    opinion = opinion_of(farm, blocks, yaws, score.greedy_watts)
     own = {each.name: getattr(score, each.name) for each in fields(score)}
     return JudgedScore(**own, judge=opinion)
 
 
-def opinion_of(farm: WindFarm, yaws: Floats, greedy_watts: float) -> SecondOpinion:
-    """Of yaws at the judged nodes. `greedy_watts` is ours over the whole rose."""
-    winds, weights = nodes_of(farm, judged_blocks(farm))
+def opinion_of(farm: WindFarm, blocks: range, yaws: Floats, greedy_watts: float) -> SecondOpinion:
+    """Of yaws at the nodes of these blocks. `greedy_watts` is ours over the whole rose."""
+    winds, weights = nodes_of(farm, blocks)
     ours, our_greedy = (
         follow_plan(farm, winds, each).watts.sum(axis=1) for each in (yaws, 0 * yaws)
     )
