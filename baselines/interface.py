@@ -107,7 +107,7 @@ def is_yaw_table(policy: object) -> bool:
 
 
 @overload
-def evaluate(  # type: ignore[overload-overlap]
+def evaluate(
     policy: object,
     cascade: object,
     *,

@@ -26,7 +26,7 @@ ROLES = {
     "turbine": NAME,
     "yaw": r"(yaw|offset)s?(angle|offset|misalignment|setpoint)?s?(opt)?",
 }
-_NO_YAWS = re.compile(r"|index|.*(power|gain|uplift|energy|aep|freq|comment).*|notes?")
+_NO_YAWS = re.compile(r"|index|.*(power|gain|uplift|energy|aep|freq).*|(comment|remark|note)s?")
 _WORDS = r"yaw|offset|angle|misalignment|gamma|deg(?:rees)?|rad(?:ians)?"
 _AROUND_A_NAME = re.compile(rf"(?i)^(?:(?:{_WORDS})[\W_]+)+|(?:[\W_]+(?:{_WORDS}|°))+[)\]]?$")
 _NUMBERED = re.compile(r"(?:t|wtg?|turb(?:ine)?|yaw|gamma)?(\d+)")
@@ -53,8 +53,8 @@ def yaws_by_turbine(columns: Columns, farm: WindFarm, said: list[str]) -> tuple[
     if not places:
         raise ValueError("It has no yaws. Give a column for each turbine, after the direction.")
     yaws = np.full((len(columns.texts("direction")), farm.n_turbines), np.nan)
-    turbines = _turbines([columns.name(at) for at in places], farm, said)
-    yaws[:, turbines] = np.column_stack([_degrees(columns, at) for at in places])
+    order = _turbines([columns.name(at) for at in places], farm, said)
+    yaws[:, order] = np.column_stack([_degrees(columns, at) for at in places])
     return yaws, all(_factor(columns, at) is not None for at in places)
 
 

@@ -55,7 +55,8 @@ def best_table(farm: WindFarm, direction_step: float, speed_step: float) -> YawT
         "yaw-rate limit."
     )
     degrees = yaws.reshape(len(directions), len(speeds), -1)
-    return YawTable(farm, *map(read_only, (directions, speeds, degrees)), notes=(note,))
+    directions, speeds, degrees = map(read_only, (directions, speeds, degrees))
+    return YawTable(farm, directions, speeds, degrees, notes=(note,))
 
 
 def _directions(farm: WindFarm, step: float) -> Floats:

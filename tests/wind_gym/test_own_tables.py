@@ -65,6 +65,20 @@ def test_a_layout_keeps_its_shape_and_its_names(file, text):
     assert farm.replace(layout="grid").turbine_names is None
 
 
+def test_names_in_a_code_page_are_doubted_and_a_total_is_no_turbine(tmp_path):
+    (path := tmp_path / "farm.csv").write_text(
+        "name,x,y\nSüd,0,0\nB,500,0\nTotal,500,0\n", "cp1252"
+    )
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert WindFarm(layout=path).turbine_names == ("Süd", "B")
+
+
+def test_a_spreadsheets_error_is_no_comment(file):
+    text = "speed,power,ct\n3,0,0.9\n#DIV/0!,300,0.8\n11,3000,0.7\n25,3000,0.1\n"
+    with pytest.raises(ValueError, match="no number in entry 2"):
+        WindFarm(turbine=file(text), rotor_diameter=112)
+
+
 def test_a_stored_scenario_with_names_opens(root):
     farm = load_scenario(root / "tests" / "fixtures" / "wind-farm-named-v1.toml")
     assert (farm.turbine_names, farm.hub_height) == (("007", "Süd 2"), 70)

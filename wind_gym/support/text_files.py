@@ -44,6 +44,12 @@ def read_text(path: Path, max_megabytes: int, encoding: str | None = None) -> st
     return "".join(text_blocks(io.BytesIO(raw), str(path), encoding, len(raw) + 1))
 
 
+def is_unicode(path: Path) -> bool:
+    """False if `read_text` would fall back on Windows-1252."""
+    raw = path.read_bytes()
+    return bool(_marked_encoding(raw)) or raw.decode(errors="ignore").encode() == raw
+
+
 def text_blocks(
     file: IO[bytes], name: str, encoding: str | None = None, size: int = _BLOCK_BYTES
 ) -> Iterator[str]:

@@ -80,7 +80,7 @@ class Result:
 
     def show(self, printout: "Printout", farm: "Farm", scenario: str, as_json: bool) -> None:
         data = printout.data | {"scenario": scenario, "cascade": farm.to_dict()}
-        if names := data["cascade"].get("turbine_names"):
+        if names := farm.to_dict().get("turbine_names"):
             data["turbine_names"] = names
         if self._paths:
             lines = ([*cells, scenario] for cells in zip(*printout.columns.values(), strict=True))

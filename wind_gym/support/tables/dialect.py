@@ -13,6 +13,7 @@ _COORDINATE = r"[NSEW]?\s*\d+°\s*\d[^A-Za-z]*[NSEW]?|\d+[.,]\d+\s*°?\s*[NSE]|\
 _NUMBER = re.compile(rf"[-+−]?(\d[\d\s'’.,]*|[.,]\d+)([eE][-+]?\d+)?|{_COORDINATE}")
 _COMMA_NUMBER = re.compile(r"[-+−]?[\d.\s]*,\d+([eE][-+]?\d+)?")
 _POINT_NUMBER = re.compile(r"[-+−]?[\d,\s]*\.\d+([eE][-+]?\d+)?")
+_ERROR_CELL = re.compile(r"(?i)#(N/A|DIV/0!|(VALUE|REF|NUM|NULL|SPILL|WERT)!|NAME\?)")
 _NO_NUMBERS = "It has no rows of numbers. Give a table with data under its header."
 
 
@@ -28,7 +29,7 @@ class Dialect(NamedTuple):
 
 def is_comment(line: str) -> bool:
     start = line.lstrip(' \t"')
-    return start.startswith("#") and not start.upper().startswith("#N/A")
+    return start.startswith("#") and not _ERROR_CELL.match(start)
 
 
 def sniff(lines: list[str], later: list[str]) -> Dialect:

@@ -34,6 +34,7 @@ _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 _BEARINGS = {point: 22.5 * index for index, point in enumerate(_COMPASS.split())}
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 RANGE = re.compile(rf"[(\[]?{_NUMBER}\s*°?\s*(?:[-\u2013]|to|, )\s*{_NUMBER}\s*(?:°|m/s)?[)\]]?")
+TOTAL = re.compile(r"(?i)\s*(total|sum|all)\b\D*")
 _TOWARDS = re.compile(r"towards?\b|(blowing|going|blows|goes)[\s_]*to\b", re.IGNORECASE)
 
 
@@ -149,7 +150,7 @@ class Columns:
         """Whether the table says that its directions are where the wind goes."""
         name = self.name("direction") if "direction" in self else ""
         notes = [each for each in self.table.header.notes if re.search("(?i)direction|wind", each)]
-        words = re.findall("[a-z]+", re.sub("([a-z])([A-Z])", r"\1 \2", name).lower())
+        words = re.split(r"[\s_()\[\],/-]+", re.sub("([a-z])([A-Z])", r"\1 \2", name).lower())
         return bool({"to", "toward", "towards"} & set(words)) or any(
             _TOWARDS.search(each) and not re.search("(?i)from(?! (true )?north)|yaw|wake", each)
             for each in notes
@@ -158,6 +159,11 @@ class Columns:
 
 def _text(cell: object) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+
+
+def without_totals(table: Table) -> Table:
+    is_total = table.cells(0).map(lambda cell: bool(TOTAL.fullmatch(str(cell)))).astype(bool)
+    return Table(table.header, table.frame[~is_total], table.decimal)
 
 
 def refuse_sector_numbers(directions: Floats) -> None:

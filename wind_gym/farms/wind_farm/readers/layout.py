@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wind_gym.farms.wind_farm.layouts import checked_layout
-from wind_gym.farms.wind_farm.readers.columns import NAME, Columns, plain, table_in
+from wind_gym.farms.wind_farm.readers.columns import NAME, Columns, plain, table_in, without_totals
 from wind_gym.farms.wind_farm.remarks import say, warn
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 from wind_gym.support.tables import Table
 from wind_gym.support.tables.wording import listed
+from wind_gym.support.text_files import is_unicode
 
 _AXIS = r"(utm|layout|wt|turbine|pos(ition)?)?({})(coord(inate)?|pos(ition)?|utm\d*[ns]?|m|d)?"
 _ROLES = {
@@ -43,12 +45,16 @@ def read_layout(given: object, rotor_diameter: float) -> dict[str, Any]:
     with table_in(given, "layout", _ROLES, as_text=NAME) as table:
         if not table.header.named or table.names in (("0", "1"), ("0", "1", "2")):
             table = _with_plain_header(table)
-        columns = Columns(table, _ROLES, lenient=("name", "type", "hub_height", "ground"))
+        columns = Columns(
+            without_totals(table), _ROLES, lenient=("name", "type", "hub_height", "ground")
+        )
         found: dict[str, Any] = {"layout": checked_layout(_points(columns, rotor_diameter))}
-        if "name" in columns:
+        if "name" in columns and any(columns.texts("name")):
             found["turbine_names"] = columns.texts("name")
         elif (column := _unlabelled_names(columns)) is not None:
             found["turbine_names"] = columns.texts(column)
+        if isinstance(given, Path):
+            _doubt_the_letters(given, found.get("turbine_names", ()))
         if "type" in columns:
             one_kind("turbine types", columns.texts("type"))
         if "hub_height" in columns:
@@ -61,6 +67,15 @@ def read_layout(given: object, rotor_diameter: float) -> dict[str, Any]:
         if "ground" in columns:
             check_ground(columns.raw("ground"), rotor_diameter)
         return found
+
+
+def _doubt_the_letters(path: Path, names: Iterable[str]) -> None:
+    foreign = [name for name in names if not name.isascii()]
+    if foreign and path.suffix.lower() in (".csv", ".tsv", ".txt") and not is_unicode(path):
+        warn(
+            f"{path} is not Unicode, and was read as Windows-1252. If {listed(foreign, 3)} "
+            "look wrong, save it as UTF-8."
+        )
 
 
 def _with_plain_header(table: Table) -> Table:
@@ -139,7 +154,7 @@ def _degrees(columns: Columns, role: str) -> Floats:
             ) from None
         angles.append(-size if sign == "-" or {before, after} & {"S", "W"} else size)
     is_turned = re.search(r"(?i)(°|deg(rees?)?)[\s_]*(w|west|s|south)\b", columns.name(role))
-    return np.array(angles) * (-1.0 if is_turned else 1.0)
+    return np.asarray(np.array(angles) * (-1.0 if is_turned else 1.0))
 
 
 def projected(longitudes: object, latitudes: object) -> Floats:

@@ -31,7 +31,6 @@ _ROLES = {
     "turbulence": named.TURBULENCE,
 }
 _OF_RECORDS = {role: _ROLES[role] for role in ("direction", "speed", "turbulence")}
-_TOTAL = re.compile(r"(?i)\s*(total|sum|all)\b.*")
 _SPEED_LABEL = re.compile(r"(?i)(?:ws|speed|[uv])?[\s_=]*([<>≤≥]?)=?\s*(\d+(?:[.,]\d+)?)\s*(\+?)")
 
 
@@ -44,10 +43,12 @@ def read_rose(given: object, hub_height: float | None, with_turbulence: bool) ->
         return {"rose": _from_axes(given)}
     with named.table_in(given, "rose", _ROLES) as table:
         is_timed = any(_holds_times(table, at) for at in range(len(table.names)))
-        if not is_timed and (crossed := _cross_table(_without_totals(table))) is not None:
+        if not is_timed and (crossed := _cross_table(named.without_totals(table))) is not None:
             return {"rose": frequencies.rose_of(name, crossed)}
         columns = (
-            Columns(table, _OF_RECORDS) if is_timed else Columns(_without_totals(table), _ROLES)
+            Columns(table, _OF_RECORDS)
+            if is_timed
+            else Columns(named.without_totals(table), _ROLES)
         )
         is_series = "speed" in columns and not {"frequency", "weibull_a"} & set(columns.found)
         columns.need("direction", "speed" if is_series or is_timed else "frequency")
@@ -68,11 +69,6 @@ def _holds_times(table: Table, column: int) -> bool:
         is_named = plain(table.names[column]) in ("time", "timestamp", "date", "datetime")
         return is_named and len(cells) > 1 and bool((cells.diff().iloc[1:] > 0).all())
     return not cells.empty and all(STAMP.search(str(each)) for each in cells.iloc[:20])
-
-
-def _without_totals(table: Table) -> Table:
-    is_total = table.cells(0).map(lambda cell: bool(_TOTAL.fullmatch(str(cell)))).astype(bool)
-    return Table(table.header, table.frame[~is_total], table.decimal)
 
 
 def _directions(columns: Columns, directions: Floats) -> Floats:
@@ -168,7 +164,9 @@ def _cross_table(table: Table) -> dict[str, Floats] | None:
     is_cell = np.isfinite(readings[0]) | np.isfinite(_bin_speeds(top))
     if is_cell.sum() < 2:
         return None
-    rest = [at + 1 for at in np.flatnonzero(~is_cell).tolist() if not _TOTAL.fullmatch(top[at])]
+    rest = [
+        at + 1 for at in np.flatnonzero(~is_cell).tolist() if not named.TOTAL.fullmatch(top[at])
+    ]
     shares = [at for at in rest if re.fullmatch(_ROLES["frequency"], plain(table.names[at]))]
     if unknown := [table.names[at] for at in rest if at not in shares[:1]]:
         raise ValueError(f"The columns {listed(unknown)} are no speeds or directions. Remove them.")

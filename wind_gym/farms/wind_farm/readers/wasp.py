@@ -20,7 +20,8 @@ _FORM = (
 
 
 def _numbers(line: str) -> Floats | None:
-    cells = re.split(r"[\s;]+" if re.search(r"[\s;]", line.strip()) else ",", line.strip())
+    line = line.replace('"', "").strip()
+    cells = re.split(r"[\s;]+" if re.search(r"[\s;]", line) else ",", line)
     try:
         return np.array([float(cell.strip(",").replace(",", ".")) for cell in cells if cell])
     except ValueError:
@@ -37,7 +38,7 @@ def is_wasp(path: Path) -> bool:
 
 def read_wasp(path: Path, hub_height: float | None) -> Rose:
     with errors_naming(str(path)):
-        lines = []
+        lines: list[Floats] = []
         for number, line in enumerate(read_text(path, MAX_MEGABYTES).split("\n")[1:], 2):
             values = _numbers(line)
             if values is None and lines:
