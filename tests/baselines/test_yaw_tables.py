@@ -38,6 +38,7 @@ def test_a_written_table_read_back_scores_as_the_solution(tmp_path):
         best.yaw_table().save(path)
 
 
+@pytest.mark.slow
 def test_under_a_direction_error_the_table_is_the_robust_one():
     farm = PAIR.replace(
         wind_direction=None,
@@ -49,6 +50,7 @@ def test_under_a_direction_error_the_table_is_the_robust_one():
     assert robust > 1.1 * evaluate("table", farm).gain
 
 
+@pytest.mark.slow
 def test_a_table_over_speeds_steers_below_rated_power_only():
     curve = {"speed": [3, 8, 11, 25], "power": [0, 700, 1800, 1800], "ct": [0.8, 0.8, 0.7, 0.1]}
     rose = {"direction": [90, 270], "frequency": [1, 1], "weibull_a": [9, 9], "weibull_k": [2, 2]}

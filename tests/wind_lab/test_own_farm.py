@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from wind_gym import WindFarm
+from wind_lab.kinds.wind_farm_files import FILES, write_steering
+
 FARM = ("--set", "layout=farm.csv", "--set", "wind_direction=270")
 
 
@@ -41,12 +44,23 @@ def test_solve_replaces_no_table_unasked(cli):
 
 
 @pytest.mark.slow
+def test_python_writes_what_the_command_does(cli):
+    cli("solve", *FARM, "--out", "out")
+    write_steering(WindFarm(layout="farm.csv", wind_direction=270), "own")
+    assert [Path("own", name).read_bytes() for name in FILES] == [
+        Path("out", name).read_bytes() for name in FILES
+    ]
+
+
+@pytest.mark.slow
 def test_a_study_and_its_runs_keep_the_names_without_the_files(cli):
     from agents import load
 
     Path("today.csv").write_text("# positive yaw is ccw\ndirection,=A,$\\x$\n270,15,0\n")
     learner = ("--agents", "ppo", "--steps", 300, "--seeds", 1)
-    cli("compare", *FARM, *learner, "--include", "today.csv", "--out", "study")
+    cli(
+        "compare", "--scenario", "grid", *FARM, *learner, "--include", "today.csv", "--out", "study"
+    )
     Path("farm.csv").unlink()
     scenario = json.loads(Path("study/results.json").read_text())["scenarios"][0]
     assert scenario["cascade"]["turbine_names"] == ["=A", "$\\x$"]
