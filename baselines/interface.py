@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Literal, TypeAlias, cast, overload
@@ -26,7 +27,7 @@ _OnWindFarm: TypeAlias = (
 )
 
 _MAX_STEPS = 50_000_000
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet")
 
 
 @overload
@@ -102,7 +103,11 @@ def read_yaw_table(
 def is_yaw_table(policy: object) -> bool:
     """Whether this is a table's file, or a DataFrame."""
     if isinstance(policy, str | os.PathLike):
-        return Path(policy).suffix.lower() in _TABLE_SUFFIXES
+        path = Path(policy)
+        if path.suffix.lower() in (".txt", ".dat") and path.is_file():  # these may hold anything
+            with path.open("rb") as file:
+                return bool(re.search(rb"(?i)dir|wd|sector", file.read(4096).replace(b"\0", b"")))
+        return path.suffix.lower() in _TABLE_SUFFIXES
     return "pandas" in sys.modules and isinstance(policy, sys.modules["pandas"].DataFrame)
 
 

@@ -90,6 +90,11 @@ def test_numbered_columns_go_by_their_numbers(file, header):
     assert env.step(table.predict(env.reset(seed=0)[0])[0])[4]["yaw"] == pytest.approx(15)
 
 
+def test_a_text_file_is_a_table_by_its_header(tmp_path):
+    (path := tmp_path / "yaws.txt").write_text(f"{SIGN}direction A1 B2\n270 15 0\n")
+    assert evaluate(path, PAIR).absolute_yaw == pytest.approx([15, 0])
+
+
 def test_a_coarse_and_partial_table(file):
     lines = "350,6,10,0\n350,8,20,0\n0,6,-10,0\n0,8,-20,0\n10,6,4,0\n"
     path = file(f"{SIGN}direction,speed,A1,B2\n{lines}")
