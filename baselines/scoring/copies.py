@@ -32,7 +32,8 @@ class Copier(Generic[_Original]):
     """Makes any number of copies of `original` as it is now.
 
     Each copy has a `filling` of the caller's wherever the original has `hole`. `bypass` gives the
-    object that stands in for another, or that other itself.
+    object that stands in for another, or that other itself. Large arrays are shared unless
+    `share_tables` is false: what is kept for a wide batch, such as stacked frames, is large too.
     """
 
     def __init__(
@@ -40,9 +41,10 @@ class Copier(Generic[_Original]):
         original: _Original,
         hole: object = None,
         bypass: Callable[[object], object] = lambda each: each,
+        share_tables: bool = True,
     ) -> None:
         stream = io.BytesIO()
-        packer = _Packer(stream, hole, bypass)
+        packer = _Packer(stream, hole, bypass, share_tables)
         packer.dump(original)
         self._packed, self._shared = stream.getvalue(), packer.shared
 
@@ -84,15 +86,23 @@ class _Namespace(_Shared):
 
 
 class _Packer(pickle.Pickler):
-    def __init__(self, stream: io.BytesIO, hole: object, bypass: Callable[[object], object]):
+    def __init__(
+        self,
+        stream: io.BytesIO,
+        hole: object,
+        bypass: Callable[[object], object],
+        share_tables: bool,
+    ):
         super().__init__(stream, protocol=4)
         self.shared: dict[int, object] = {}
-        self._hole, self._bypass = hole, bypass
+        self._hole, self._bypass, self._share_tables = hole, bypass, share_tables
         self._namespaces: dict[int, _Namespace] = {}
 
     def persistent_id(self, obj: object) -> int | str | None:
         if obj is self._hole and obj is not None:
             return "hole"
+        if isinstance(obj, np.ndarray) and not self._share_tables:
+            return None
         if type(obj) is _Shared:
             obj = obj.value
         elif type(obj) in _PLAIN or self._bypass(obj) is not obj or not _is_shared(obj):

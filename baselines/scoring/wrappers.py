@@ -196,7 +196,7 @@ def _taken_apart(env: Layer) -> Setting:
         wrappers = Wrappers(
             tuple(type(each).__name__ for each in acting),
             Copier(chain, base, _past_watchers),
-            Copier(outer[0], core, _past_watchers) if outer else None,
+            Copier(outer[0], core, _past_watchers, share_tables=False) if outer else None,
             batch,
             width if outer else 1,
             next(blank, None),

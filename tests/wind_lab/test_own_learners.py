@@ -243,3 +243,24 @@ def test_included_files_under_one_name_are_seeds(cli, monkeypatch):
     assert (ours["steps"], len(ours["runs"])) == (stored["steps"], 2)
     twice = ["--include", f"Mine={next(runs.iterdir())}"] * 2
     assert "included twice" in cli(*command, *twice, status=2).err
+
+
+def test_a_model_is_scored_through_wrappers_that_change_its_spaces(monkeypatch):
+    from stable_baselines3 import PPO
+
+    monkeypatch.setattr("wind_lab.kinds.cascade._EPISODES", 16)
+    monkeypatch.setattr("baselines.cascade.solver.PROBE_STEPS", 40)
+    farm = Cascade(n_turbines=2, b=-2)
+
+    def learner(task):
+        env = gym.wrappers.RescaleAction(task.make_env(), np.float32(0), np.float32(0.5))
+        model = PPO("MlpPolicy", env, seed=task.seed, device="cpu")
+        model.policy.action_net.weight.data[:] = 0.0
+        model.policy.action_net.bias.data[:] = 0.25  # the action 0, through the wrapper
+        task.checkpoint(model)
+        spend(env, 2)
+        return model
+
+    expected = evaluate(lambda seen: 0.0, farm).regret
+    regrets = [point.regret for point in trained(learner, farm).curve]
+    assert regrets == pytest.approx([expected] * 2, rel=1e-4)

@@ -6,8 +6,9 @@ import pytest
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+from agents import FarmVecEnv
 from baselines import evaluate
 from wind_lab import RegretCallback
 
@@ -55,3 +56,12 @@ def test_another_environment_is_refused_before_training():
     with pytest.raises(ValueError, match="not one of wind-gym's"):
         model.learn(64, RegretCallback())
     assert model.num_timesteps == 0
+
+
+def test_scoring_leaves_the_stacked_frames_of_a_wide_batch_alone():
+    env = VecFrameStack(FarmVecEnv(20, n_turbines=2), 700)
+    env.reset()
+    env.step(np.zeros((20, 1)))
+    before = env.stacked_obs.stacked_obs.copy()
+    evaluate(lambda seen: np.zeros(seen.shape[:-1]), env, episodes=2)
+    assert (env.stacked_obs.stacked_obs == before).all()

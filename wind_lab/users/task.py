@@ -130,7 +130,7 @@ class Task:
         with self._meter.paused():
             try:
                 # A copy, since scoring would use up the policy's own random numbers and memory.
-                with playing(best_copy(policy), self._setting(env)) as player:
+                with playing(best_copy(policy), self._setting(policy, env)) as player:
                     regret = solver_for(self.farm).rough_regret(player, self.farm)
             except Exception as error:  # the final policy may yet be sound
                 note = f"A checkpoint could not be scored. {type(error).__name__}: {error}"[:500]
@@ -140,7 +140,11 @@ class Task:
                 return
         self._curve.append(RegretPoint(steps, seconds, regret))
 
-    def _setting(self, env: object) -> Setting:
+    def _setting(self, policy: object, env: object) -> Setting:
+        """A Stable-Baselines3 model acts through the wrappers of its own environment."""
+        if env is None and callable(get_env := getattr(owner_of(policy), "get_env", None)):
+            with suppress(ValueError):  # it is gone or out of reach, and scoring says what follows
+                return setting_of(get_env()).on(self.farm)
         setting = setting_of(self.farm if env is None else env)
         if setting.farm != self.farm:
             raise ValueError(
@@ -154,11 +158,11 @@ class Task:
         if returned is None:
             raise ValueError("The learner returned nothing. End it with `return policy`.")
         if isinstance(returned, tuple) and len(returned) == 2 and is_environment(returned[1]):
-            return returned[0], self._setting(returned[1])
+            return returned[0], self._setting(*returned)
         get_env = getattr(owner_of(returned), "get_env", None)
         if get_env is None or get_env() is None:
             self._note_wrappers()
-        return returned, self._setting(None)
+        return returned, self._setting(returned, None)
 
     def _note_wrappers(self) -> None:
         for env in self._meter.stepped:
