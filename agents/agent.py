@@ -12,6 +12,8 @@ from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 from wind_gym.support.storage import write_folder
 
+PRETRAINED = "pretrained"
+
 
 @dataclass(frozen=True, eq=False)
 class Agent(Manifest, ArrayPolicy):
@@ -24,6 +26,7 @@ class Agent(Manifest, ArrayPolicy):
 
     _policy: Actor = field(repr=False)
     _sb3_zip: bytes | None = field(default=None, repr=False)
+    _any_layout: bool = field(default=False, repr=False)
 
     @cached_property
     def _observation_size(self) -> int:  # type: ignore[override]
@@ -37,12 +40,25 @@ class Agent(Manifest, ArrayPolicy):
         write_folder(Path(directory), run_files(Run(self, self._policy, self._sb3_zip)))
 
 
-def agent_of(run: Run) -> Agent:
-    return Agent(**vars(run.manifest), _policy=run.actor, _sb3_zip=run.sb3_zip)
+def agent_of(run: Run, for_any_layout: bool = False) -> Agent:
+    return Agent(
+        **vars(run.manifest), _policy=run.actor, _sb3_zip=run.sb3_zip, _any_layout=for_any_layout
+    )
 
 
 def load(directory: str | os.PathLike[str]) -> Agent:
-    """The agent in a saved run. Nothing is unpickled, and torch is not imported."""
+    """The agent in a saved run. Nothing is unpickled, and torch is not imported.
+
+    Args:
+        directory: The run's folder, or `"pretrained"` for the agent that comes with wind-gym and
+            steers any `WindFarm`. For a folder of that name, give `"./pretrained"` or a `Path`.
+
+    Example:
+        >>> load("pretrained").learner
+        'paired-pg'
+    """
+    if isinstance(directory, str) and directory == PRETRAINED:
+        return agent_of(read_run(Path(__file__).with_name(PRETRAINED)), for_any_layout=True)
     if not isinstance(directory, str | os.PathLike):
         raise ValueError(f"Give the folder of a saved run, got {checks.shown(directory)}.")
     return agent_of(read_run(Path(directory)))

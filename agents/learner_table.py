@@ -1,6 +1,6 @@
 """The learners."""
 
-from agents.learners import deep, fitted_q, spsa
+from agents.learners import deep, fitted_q, paired_pg, spsa
 
 BY_NAME = {
     learner.name: learner
@@ -11,6 +11,7 @@ BY_NAME = {
         fitted_q.LEARNER,
         spsa.LEARNER,
         deep.STOCK_PPO,
+        paired_pg.LEARNER,
     )
 }
 LEARNERS = tuple(BY_NAME)

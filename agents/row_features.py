@@ -13,6 +13,7 @@ from wind_gym.support.arrays import Floats
 
 _MAX_KNOTS = 16
 _MAX_SPEED = 3.0
+_RAMP_SLOPE = 4.0
 
 
 @cache
@@ -35,3 +36,13 @@ def features(observations: Floats | NDArray[np.float32], n_turbines: int) -> NDA
     codes = _turbine_codes(n_turbines)[observed_step(observations, n_turbines)]
     speed = np.minimum(observations[:, :1], _MAX_SPEED).astype(np.float32)
     return np.concatenate([codes, 2.0 * speed - 1.0, 1.0 / (1.0 + 25.0 * speed**2)], axis=1)
+
+
+def add_speed_ramps(matrix: NDArray[np.float32], bias: NDArray[np.float32]) -> None:
+    """Give half of a first layer's units a steep ramp in speed, each at a speed of its own.
+
+    The best induction can fall to 0 within 1 m/s. From a usual start, a network stays too smooth.
+    """
+    count = len(bias) // 2
+    matrix[:count, -2] = _RAMP_SLOPE
+    bias[:count] = -_RAMP_SLOPE * np.linspace(-0.9, 0.9, count)

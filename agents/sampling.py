@@ -8,6 +8,10 @@ from wind_gym import Farm, FarmVectorEnv
 from wind_gym.support.arrays import Floats, Observations
 
 
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))
+
+
 def mean_return(farm: Farm, policy: Callable[[Floats], Floats], episodes: int, seed: int) -> float:
     """`policy` gives the actions for a batch of observations."""
     env = FarmVectorEnv[Farm](episodes, farm)

@@ -6,6 +6,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
+from agents.mirrored_view import SIDED_SIZE, sided_features
 from agents.row_features import feature_count, features
 
 
@@ -18,6 +19,17 @@ class TurbineFeatures(BaseFeaturesExtractor):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         computed = features(observations.detach().cpu().numpy(), self._n_turbines)
+        return torch.from_numpy(computed).to(observations.device)
+
+
+class SidedFeatures(BaseFeaturesExtractor):
+    """The same for a wind farm."""
+
+    def __init__(self, observation_space: spaces.Box) -> None:
+        super().__init__(observation_space, SIDED_SIZE)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        computed = sided_features(observations.detach().cpu().numpy())
         return torch.from_numpy(computed).to(observations.device)
 
 

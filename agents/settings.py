@@ -34,13 +34,17 @@ def settings_on(name: str, farm: Farm, overrides: Mapping[str, object] | None) -
     if overrides is not None and not isinstance(overrides, Mapping):
         raise ValueError(f"settings must be a dict, got {checks.shown(overrides)}.")
     checks.known_keys(f"setting of {name}", overrides or {}, settings)
-    return settings | {
-        key: _checked(learner, key, value) for key, value in (overrides or {}).items()
-    }
+    settings |= {key: _checked(learner, key, value) for key, value in (overrides or {}).items()}
+    if settings["steps"] < (least := learner.least_episodes * farm.n_turbines):
+        raise ValueError(
+            f"{name} cannot keep to steps={settings['steps']:,}: it learns from whole episodes, "
+            f"and needs at least {least:,} steps on {farm.n_turbines:,} turbines. Raise steps."
+        )
+    return settings
 
 
 def _defaults(learner: Learner, farm: Farm) -> Settings:
-    return copy.deepcopy(learner.defaults | aids_for(farm).settings.get(learner.name, {}))
+    return copy.deepcopy(learner.defaults | aids_for(farm).settings(farm).get(learner.name, {}))
 
 
 def _checked(learner: Learner, key: str, value: object) -> object:

@@ -22,7 +22,10 @@ class Checkpoint(NamedTuple):
 
 
 class Tracker:
-    """Checkpoints are evenly spaced on a log axis. None of them affects training."""
+    """Checkpoints are evenly spaced on a log axis. None of them affects training.
+
+    Seconds are CPU time, which a busy machine does not stretch.
+    """
 
     def __init__(self, budget: int, progress: Callable[[int, int], None] | None) -> None:
         self.checkpoints: list[Checkpoint] = []
@@ -31,7 +34,7 @@ class Tracker:
         self.start_clock()
 
     def start_clock(self) -> None:
-        self._started = time.perf_counter()
+        self._started = time.process_time()
 
     def report(self, steps: int) -> None:
         if self._progress is not None:
@@ -47,7 +50,7 @@ class Tracker:
     def record(self, steps: int, actor: Actor) -> None:
         if self.checkpoints and self.checkpoints[-1].steps == steps:
             self.checkpoints.pop()
-        self.checkpoints.append(Checkpoint(steps, time.perf_counter() - self._started, actor))
+        self.checkpoints.append(Checkpoint(steps, time.process_time() - self._started, actor))
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,8 @@ class Learner:
     """`learn` records its final actor with the tracker, and may return a Stable-Baselines3 zip.
 
     `defaults` must have `steps`. Each other number has its bounds in `ranges`, and each word its
-    `choices`. `farm_type` is the class of the farms that it can learn on.
+    `choices`. `farm_type` is the class of the farms that it can learn on, and
+    `least_episodes` the smallest budget that it can keep to.
     """
 
     name: str
@@ -76,3 +80,4 @@ class Learner:
     ranges: Mapping[str, tuple[float, float]]
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     farm_type: type[Farm] = Farm  # type: ignore[type-abstract]
+    least_episodes: int = 0

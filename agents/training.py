@@ -9,7 +9,7 @@ from agents.learner_table import BY_NAME
 from agents.sampling import mean_return
 from agents.saved_runs import CurvePoint, Manifest, Run
 from agents.settings import settings_on
-from agents.task import Task, Tracker
+from agents.task import Settings, Task, Tracker
 from wind_gym import load_scenario
 from wind_gym.farms.base import Farm
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario
@@ -60,21 +60,24 @@ def train_with_checkpoints(
         tensorboard.mkdir(parents=True, exist_ok=True)
 
     tracker = Tracker(settings["steps"], progress)
-    episodes = max(8, _CURVE_STEPS // farm.n_turbines)
     with one_thread():
         archive = BY_NAME[name].learn(Task(name, farm, settings, seed, tracker, tensorboard))
-        curve = tuple(
-            CurvePoint(steps, seconds, mean_return(farm, actor, episodes, seed=2**32))
-            for steps, seconds, actor in tracker.checkpoints
-        )
+        *earlier, final = runs_of(name, farm, seed, settings, tracker)
     if tensorboard is not None:
-        _log_curve(curve, tensorboard)
-    versions = library_versions()
-    runs = [
+        _log_curve(final.manifest.curve, tensorboard)
+    return [*earlier, final._replace(sb3_zip=archive)]
+
+
+def runs_of(name: str, farm: Farm, seed: int, settings: Settings, tracker: Tracker) -> list[Run]:
+    episodes, versions = max(8, _CURVE_STEPS // farm.n_turbines), library_versions()
+    curve = tuple(
+        CurvePoint(steps, seconds, mean_return(farm, actor, episodes, seed=2**32))
+        for steps, seconds, actor in tracker.checkpoints
+    )
+    return [
         Run(Manifest(name, farm, seed, steps, seconds, settings, versions, curve[:count]), actor)
         for count, (steps, seconds, actor) in enumerate(tracker.checkpoints, start=1)
     ]
-    return [*runs[:-1], runs[-1]._replace(sb3_zip=archive)]
 
 
 def _log_curve(curve: tuple[CurvePoint, ...], folder: Path) -> None:

@@ -15,19 +15,29 @@ _RANGES = {
     "log_std_init": (-10.0, 2.0),
     "log_std_final": (-10.0, 2.0),
     "reward_scale": (1e-6, 1e6),
+    "n_critics": (1, 10),
     "tau": (1e-6, 1.0),
     "ent_coef": (0.0, 100.0),
     "action_noise": (0.0, 10.0),
     "target_policy_noise": (0.0, 10.0),
 }
-_NETWORK: Settings = {"net_arch": [32, 32], "activation": "tanh"}
+_SHARED: Settings = {
+    "net_arch": [32, 32],
+    "activation": "tanh",
+    "optimizer": "soap",
+    "paired": True,
+}
 _OFF_POLICY: Settings = {
+    "steps": 500_000,
     "n_envs": 256,
-    "batch_size": 512,
-    "gradient_steps": 2,
+    "batch_size": 1024,
+    "gradient_steps": 1,
     "buffer_size": 1_000_000,
-    "learning_rate": 3e-3,
+    "learning_rate": 5e-3,
     "tau": 0.05,
+    "action_noise": 0.2,
+    **_SHARED,
+    "reward_scale": 5.0,
 }
 
 
@@ -38,39 +48,29 @@ def _learn(task: Task) -> bytes:
 
 
 def _learner(name: str, defaults: Settings) -> Learner:
-    return Learner(name, _learn, defaults, _RANGES, {"activation": ("tanh", "relu")})
+    choices = {"activation": ("tanh", "relu"), "optimizer": ("soap", "adam")}
+    return Learner(name, _learn, defaults, _RANGES, choices)
 
 
 PPO = _learner(
     "ppo",
     {
-        "steps": 3_000_000,
+        "steps": 2_000_000,
         "n_envs": 512,
         "n_steps": 16,
-        "batch_size": 2048,
-        "n_epochs": 3,
+        "batch_size": 1024,
+        "n_epochs": 2,
         "learning_rate": 3e-3,
-        "gae_lambda": 0.5,
-        "clip_range": 0.1,
-        "log_std_init": -1.5,
-        "log_std_final": -2.3,
-        **_NETWORK,
-        "reward_scale": 25.0,
-    },
-)
-SAC = _learner(
-    "sac", {"steps": 700_000, **_OFF_POLICY, "ent_coef": 0.001, **_NETWORK, "reward_scale": 5.0}
-)
-TD3 = _learner(
-    "td3",
-    {
-        "steps": 1_000_000,
-        **_OFF_POLICY,
-        "action_noise": 0.3,
-        "target_policy_noise": 0.0,
-        **_NETWORK,
+        "gae_lambda": 0.9,
+        "clip_range": 0.4,
+        "log_std_init": -2.0,
+        "log_std_final": -3.0,
+        **_SHARED,
         "reward_scale": 5.0,
     },
 )
+# The entropy bonus is paid for every step to come, so any real amount of it biases the policy.
+SAC = _learner("sac", {**_OFF_POLICY, "n_critics": 1, "ent_coef": 1e-5})
+TD3 = _learner("td3", {**_OFF_POLICY, "n_critics": 2, "target_policy_noise": 0.0})
 # Stable-Baselines3's own defaults but for gamma = 1, on one plain environment.
 STOCK_PPO = _learner("stock-ppo", {"steps": 61_440})

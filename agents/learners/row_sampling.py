@@ -66,7 +66,3 @@ class RowSampler:
         following, reward, *_ = self._env.step(to_action(induction))
         self.steps += len(speed)
         return Transitions(speed, induction, reward, following[:, 0].astype(np.float64))
-
-
-def new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**63))

@@ -1,11 +1,12 @@
-"""Simultaneous-perturbation search over one induction a turbine."""
+"""Simultaneous-perturbation search over one induction per turbine."""
 
 from functools import partial
 
 import numpy as np
 
 from agents.actors import TableActor
-from agents.learners.row_sampling import RowSampler, new_seed
+from agents.learners.row_sampling import RowSampler
+from agents.sampling import new_seed
 from agents.task import Learner, Task
 from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.farms.row import RowFarm

@@ -23,15 +23,18 @@ class Shaping(NamedTuple):
     steps: int
 
 
-def pilot_shaping(farm: Farm, reward_scale: float, seed: int) -> Shaping:
+def pilot_shaping(farm: Farm, reward_scale: float, seed: int, budget: int) -> Shaping:
     """Returns are brought down to about `reward_scale`: a small critic cannot reach far."""
     column, seed = aids_for(farm).free_stream_at, seed + 2**33
+    affordable = budget // 10
     if column is None:
-        size = mean_return(farm, lambda seen: np.zeros(len(seen)), _PILOT_EPISODES, seed)
-        return Shaping(reward_scale / max(1.0, size), None, _PILOT_EPISODES * farm.n_turbines)
+        episodes = min(_PILOT_EPISODES, affordable // farm.n_turbines)
+        size = mean_return(farm, lambda seen: 0 * seen[:, 0], episodes, seed) if episodes else 1.0
+        return Shaping(reward_scale / max(1.0, size), None, episodes * farm.n_turbines)
     # The wind's speed moves a reward far more than any yaw does. What is left is the wakes' cost.
-    reference = lone_rewards(farm, column, _LONE_EPISODES, seed)
-    return Shaping(reward_scale / max(1.0, farm.n_turbines / 9), reference, _LONE_EPISODES)
+    steps = min(_LONE_EPISODES, affordable)
+    reference = lone_rewards(farm, column, steps, seed) if steps else None
+    return Shaping(reward_scale / max(1.0, farm.n_turbines / 9), reference, steps)
 
 
 class ShapedRewards(VecEnvWrapper):

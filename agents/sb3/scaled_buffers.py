@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
+
+from agents.sb3.pairing import TwinReplayBuffer, TwinRolloutBuffer
 
 _SLOWEST = 0.15  # keeps the scale from vanishing in still air
+_WEIGHTING = 0.7  # at 0 the actor would care as much for still air as for the wind that pays
 
 
 def _scale(observations: NDArray[np.floating]) -> NDArray[np.float64]:
     return observations[..., 0].astype(np.float64) ** 3 + _SLOWEST**3
 
 
-class ScaledRolloutBuffer(RolloutBuffer):
+class ScaledRolloutBuffer(TwinRolloutBuffer):
     """`latest_observations` must be kept up to date: the last step's ratio needs them."""
 
     latest_observations: NDArray[np.floating]
@@ -33,9 +35,10 @@ class ScaledRolloutBuffer(RolloutBuffer):
         self.rewards[:] = self.rewards / scale[:-1]
         self.episode_starts[1:] = flags[:-1]
         super().compute_returns_and_advantage(last_values, flags[-1])
+        self.advantages *= np.minimum(scale[:-1], 1.0) ** _WEIGHTING
 
 
-class ScaledReplayBuffer(ReplayBuffer):
+class ScaledReplayBuffer(TwinReplayBuffer):
     def add(
         self,
         obs: NDArray[np.floating],

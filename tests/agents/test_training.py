@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -6,6 +7,7 @@ import torch
 from gymnasium import spaces
 
 from agents import LEARNERS, learner_settings, train
+from agents.learners.q_fitting import Region, fit_at_nodes
 from agents.sb3.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
 from baselines import evaluate
 from wind_gym import Cascade, FarmVectorEnv, load_scenario
@@ -17,12 +19,13 @@ OBSERVATIONS = np.random.default_rng(0).random((50, 2))
     ("name", "steps", "scenario", "limit"),
     [
         ("fitted-q", 3_000_000, "input-noise", 3e-4),
-        ("fitted-q", 3_000_000, "additive", 2e-3),
-        ("fitted-q", 3_000_000, "recovery", 2e-4),
+        ("fitted-q", 3_000_000, "additive", 5e-4),
+        ("fitted-q", 3_000_000, "recovery", 5e-5),
         ("spsa", 3_000_000, "recovery", 2e-3),
-        ("ppo", 300_000, "recovery", 1e-2),
-        ("sac", 100_000, "recovery", 2e-2),
-        ("td3", 150_000, "recovery", 1e-2),
+        ("paired-pg", 500_000, "recovery", 5e-4),
+        ("ppo", 100_000, "recovery", 2e-3),
+        ("sac", 40_000, "recovery", 8e-3),
+        ("td3", 40_000, "recovery", 8e-3),
     ],
 )
 @pytest.mark.slow
@@ -44,7 +47,7 @@ def test_one_seed_gives_one_agent_and_leaves_global_generators_alone(name):
     assert global_state() == before
 
 
-@pytest.mark.parametrize("name", ["ppo", "td3", "fitted-q", "spsa"])
+@pytest.mark.parametrize("name", ["ppo", "td3", "fitted-q", "spsa", "paired-pg"])
 def test_every_step_is_counted(name, monkeypatch):
     taken, step = [], FarmVectorEnv.step
     monkeypatch.setattr("agents.training.mean_return", lambda *_, seed: 0.0)
@@ -54,7 +57,56 @@ def test_every_step_is_counted(name, monkeypatch):
     assert train(name, steps=3000).steps == sum(taken)
 
 
-@pytest.mark.parametrize("name", ["ppo", "sac", "fitted-q", "spsa"])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("name", "turbines", "steps"),
+    [
+        *(("fitted-q", 200, steps) for steps in (200, 1_399, 1_400, 10_000)),
+        ("spsa", 200, 1_000),
+        ("paired-pg", 200, 1_000),
+        ("ppo", 200, 1_000),
+        ("sac", 200, 200),
+        ("stock-ppo", 200, 100),
+    ],
+)
+def test_a_long_row_keeps_to_a_small_budget(name, turbines, steps):
+    agent = train(name, Cascade(n_turbines=turbines), steps=steps)
+    assert steps / 2 < agent.steps <= steps
+    assert 0 < agent.curve[-1].mean_return < 1
+
+
+@pytest.mark.parametrize(("name", "least"), [("fitted-q", 200), ("paired-pg", 400)])
+def test_a_budget_below_whole_episodes_is_refused(name, least):
+    with pytest.raises(ValueError, match=f"steps=199.*at least {least} steps on 200 turbines"):
+        train(name, Cascade(n_turbines=200), steps=199)
+
+
+@pytest.mark.parametrize(("tilt", "best"), [(-1e-4, 0.0), (1e-4, 0.2)])
+def test_fitted_q_keeps_both_modes_of_a_near_tie_in_its_window(tilt, best):
+    region, speeds = Region(0.9, 1.1, 0.0, 0.5), np.linspace(0.9, 1.1, 50)
+    psi = region.induction_nodes(3)[:, None]
+    q = 0.16 - 3 * psi * (psi - 0.2) ** 2 + tilt * psi
+    stage = fit_at_nodes(region, speeds, q * speeds**3, speed_degree=3)
+    assert stage.inductions == pytest.approx(best, abs=5e-4)
+    assert stage.rivals[0] == 0
+    assert 0.2 < stage.rivals[1] < 0.25
+
+
+def test_fitted_q_carries_a_cubic_value_past_the_speeds_that_it_saw():
+    region, speeds = Region(0.4, 1.1, 0.0, 0.5), np.linspace(0.4, 1.1, 50)
+    psi = region.induction_nodes(3)[:, None]
+    stage = fit_at_nodes(region, speeds, psi * (1 - psi) ** 2 * speeds**3, speed_degree=5)
+    asked = np.array([0.0, 0.1, 0.7, 2.0])
+    assert stage.value(asked) == pytest.approx(4 / 27 * asked**3, rel=1e-4)
+
+
+def test_seconds_are_cpu_time(monkeypatch):
+    monkeypatch.setattr("time.process_time", itertools.count(100).__next__)
+    seconds = [point.seconds for point in train("spsa", steps=100).curve]
+    assert seconds == list(range(1, len(seconds) + 1))
+
+
+@pytest.mark.parametrize("name", ["ppo", "sac", "fitted-q", "spsa", "paired-pg"])
 @pytest.mark.parametrize(
     "arguments", [{"n_turbines": 1}, {"n_turbines": 40, "b": -9}, {"inflow": {"std": 9}}]
 )

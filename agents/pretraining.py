@@ -1,0 +1,86 @@
+"""Makes the agent that `load("pretrained")` returns: `python -m agents.pretraining FOLDER`.
+
+It is `paired-pg` on random layouts of several sizes, with made-up turbines in made-up winds.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from agents.agent import Agent, agent_of
+from agents.learners.paired_pg import learn_on
+from agents.settings import settings_on
+from agents.task import Tracker
+from agents.training import runs_of
+from wind_gym import Farm, load_scenario
+from wind_gym.farms.wind_farm.turbines import AIR_DENSITY
+from wind_gym.support.storage import check_folder
+from wind_gym.support.threads import one_thread
+
+_SCENARIO, _SEED, _DIAMETER = "random-layouts", 100, 80.0
+_SETTINGS = {"steps": 150_000_000, "pairs": 256, "net_arch": [64, 64]}
+_TURBULENCE = (0.03, 0.15)
+# Turbines; cut-in and rated speed; how sharply power levels off; thrust below rated; Weibull's A.
+_FARMS = (
+    (6, 3.0, 10.5, 30, 0.80, 9.0),
+    (12, 3.5, 12.5, 6, 0.84, 8.0),
+    (20, 3.0, 11.4, 30, 0.77, 10.0),
+    (30, 2.5, 9.5, 12, 0.86, 7.5),
+    (42, 3.0, 11.5, 8, 0.87, 8.5),
+    (72, 3.5, 12.0, 5, 0.80, 9.5),
+)
+
+
+def _turbine(cut_in: float, rated: float, sharpness: float, thrust: float) -> dict[str, object]:
+    """Above its rating, thrust falls as an actuator disk's would."""
+    speed = np.arange(cut_in, 25.1, 0.5)
+    unlimited = (speed**3 - cut_in**3) / (rated**3 - cut_in**3)
+    kept = (1.0 + unlimited**sharpness) ** (-1.0 / sharpness)
+    induction = np.linspace(0.0, (1.0 - np.sqrt(1.0 - thrust)) / 2.0)
+    power = induction * (1.0 - induction) ** 2
+    rated_watts = 0.42 * 0.5 * AIR_DENSITY * np.pi * (_DIAMETER / 2) ** 2 * rated**3
+    return {
+        "speed": speed,
+        "power_watts": rated_watts * unlimited * kept,
+        "thrust_coefficient": np.interp(kept, power / power[-1], 4 * induction * (1 - induction)),
+    }
+
+
+def _training_farms() -> list[Farm]:
+    base = load_scenario(_SCENARIO, turbulence_intensity=_TURBULENCE)
+    sectors = {"direction": [0, 180], "frequency": [1, 1], "weibull_k": [2.5, 2.5]}
+    return [
+        base,
+        base.replace(n_turbines=9),
+        *(
+            base.replace(
+                n_turbines=count,
+                turbine=_turbine(cut_in, rated, sharpness, thrust),
+                rotor_diameter=_DIAMETER,
+                rose=sectors | {"weibull_a": [scale, scale]},
+                wind_speed=None,
+            )
+            for count, cut_in, rated, sharpness, thrust, scale in _FARMS
+        ),
+    ]
+
+
+def pretrain(steps: int | None = None) -> Agent:
+    farm = load_scenario(_SCENARIO)
+    settings = settings_on("paired-pg", farm, _SETTINGS | ({"steps": steps} if steps else {}))
+    tracker = Tracker(settings["steps"], None)
+    with one_thread():
+        learn_on(_training_farms(), settings, _SEED, tracker)
+        return agent_of(runs_of("paired-pg", farm, _SEED, settings, tracker)[-1])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="a new or empty folder for the saved run")
+    folder = parser.parse_args().folder
+    try:
+        check_folder(folder)
+    except (ValueError, OSError) as error:
+        parser.error(str(error))
+    pretrain().save(folder)

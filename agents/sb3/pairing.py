@@ -1,0 +1,60 @@
+"""Paired exploration: twin environments meet the same wind, and explore in opposite directions.
+
+Near the optimum an action moves the return far less than the wind does. Between twins the wind's
+luck cancels. Slot i of a batch is the twin of slot i + n / 2.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from stable_baselines3.common.buffers import ReplayBuffer, RolloutBuffer
+from stable_baselines3.common.distributions import DiagGaussianDistribution
+from stable_baselines3.common.type_aliases import ReplayBufferSamples
+
+
+class OpposedGaussian(DiagGaussianDistribution):
+    """Each action by itself is distributed as before."""
+
+    def sample(self) -> torch.Tensor:
+        mean, spread = self.distribution.mean, self.distribution.stddev
+        noise = torch.randn_like(mean[: len(mean) // 2])
+        actions: torch.Tensor = mean + spread * torch.cat([noise, -noise])
+        return actions
+
+
+class TwinRolloutBuffer(RolloutBuffer):
+    """With `paired`, an advantage is measured from the mean of the twins'."""
+
+    def __init__(self, *arguments: Any, paired: bool = False, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._paired = paired
+
+    def compute_returns_and_advantage(
+        self, last_values: torch.Tensor, dones: NDArray[np.floating]
+    ) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        if self._paired:
+            self.advantages = (self.advantages - np.roll(self.advantages, self.n_envs // 2, 1)) / 2
+
+
+class TwinReplayBuffer(ReplayBuffer):
+    """With `paired`, a step is always replayed beside its twin."""
+
+    def __init__(self, *arguments: Any, paired: bool = False, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._paired = paired
+
+    def sample(self, batch_size: int, env: Any = None) -> ReplayBufferSamples:
+        if not self._paired:
+            return super().sample(batch_size, env)
+        half, count = self.n_envs // 2, batch_size // 2
+        steps = np.tile(torch.randint(self.size(), (count,)).numpy(), 2)
+        first = torch.randint(half, (count,)).numpy()
+        slots = np.concatenate([first, first + half])
+        parts = (self.observations, self.actions, self.next_observations, self.dones, self.rewards)
+        seen, actions, following, ended, rewards = (
+            self.to_torch(part[steps, slots].reshape(len(slots), -1)) for part in parts
+        )
+        return ReplayBufferSamples(seen, actions, following, ended, rewards)

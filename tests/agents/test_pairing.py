@@ -1,0 +1,82 @@
+"""The parts of paired learning, each against an independent route."""
+
+import numpy as np
+import pytest
+import torch
+from gymnasium import spaces
+
+from agents.learners.network import Network
+from agents.learners.paired_pg import _own_effects
+from agents.sb3.pairing import OpposedGaussian, TwinReplayBuffer
+from agents.sb3.training_env import TrainingEnv
+from agents.soap import Soap
+from wind_gym import load_scenario
+
+
+def test_the_networks_gradients_are_torchs():
+    rng = np.random.default_rng(0)
+    network, inputs = Network([3, 5, 4], rng), rng.normal(size=(3, 7)).astype(np.float32)
+    weights = rng.normal(size=7).astype(np.float32)
+    outputs, signals = network.forward(inputs)
+    matrices = [torch.tensor(each, requires_grad=True) for each in network.matrices]
+    signal = torch.tensor(inputs)
+    for matrix in matrices:
+        before = matrix[:, :-1] @ signal + matrix[:, -1:]
+        signal = before.tanh()
+    (before[0] @ torch.tensor(weights)).backward()
+    np.testing.assert_allclose(outputs, before[0].detach(), atol=1e-6)
+    for ours, matrix in zip(network.gradients([(weights, signals)]), matrices, strict=True):
+        np.testing.assert_allclose(ours, matrix.grad, atol=1e-5)
+
+
+def test_soap_solves_an_ill_conditioned_least_squares():
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(6, 6)))[0]
+    curvature = turn @ np.diag(np.geomspace(1, 1e-3, 6)) @ turn.T
+    wanted, found, soap = rng.normal(size=(4, 6)), np.zeros((4, 6)), Soap(4, 6)
+    for step in range(600):
+        found += 0.1 * (1 - step / 600) * soap.direction((wanted - found) @ curvature)
+    np.testing.assert_allclose(found, wanted, atol=0.02)
+
+
+def test_earlier_perturbations_are_taken_out_of_the_reward_to_go():
+    rng = np.random.default_rng(0)
+    first, second = rng.choice([-1.0, 1.0], (2, 4000))
+    changes = np.array([-5 * first, 5.5 * first + second])
+    effects = _own_effects(changes, np.ones((2, 8000)))
+    np.testing.assert_allclose(effects[0], 0.5 * first + second)
+    np.testing.assert_allclose(effects[1], second, atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["additive", "random-layouts"])
+def test_twins_meet_the_same_wind_in_every_episode(name):
+    env = TrainingEnv(6, load_scenario(name, n_turbines=3), paired=True)
+    env.seed(0)
+    env.reset()
+    rewards = np.array([env.step(np.full((6, 1), 0.3))[1] for _ in range(9)])
+    assert np.array_equal(rewards[:, :3], rewards[:, 3:])
+    assert len(np.unique(rewards[2::3])) > 3
+
+
+def test_twins_explore_in_opposite_directions():
+    torch.manual_seed(0)
+    means = torch.linspace(-1, 1, 4000)[:, None]
+    noise = OpposedGaussian(1).actions_from_params(means, torch.tensor([-1.0])) - means
+    np.testing.assert_allclose(noise[:2000], -noise[2000:], atol=1e-6)
+    assert noise.std().item() == pytest.approx(np.exp(-1), rel=0.05)
+
+
+def test_a_step_is_replayed_beside_its_twin():
+    torch.manual_seed(0)
+    box = spaces.Box(0, 99, (1,))
+    buffer = TwinReplayBuffer(
+        20, box, box, "cpu", n_envs=4, handle_timeout_termination=False, paired=True
+    )
+    for step in range(3):
+        label = 10.0 * step + np.arange(4)
+        buffer.add(label[:, None], label[:, None], label, label, np.zeros(4), [{}] * 4)
+    sample = buffer.sample(200)
+    labels = sample.rewards[:, 0].numpy()
+    assert np.array_equal(labels[:100] + 2, labels[100:])
+    assert set(labels[:100]) == {0, 1, 10, 11, 20, 21}
+    assert torch.equal(sample.observations, sample.rewards)
