@@ -61,7 +61,7 @@ def _known_blocks(farm: WindFarm) -> dict[int, Floats]:
 
 
 def _solved(farm: WindFarm, block: int, meter: Callable[[float], None]) -> Floats:
-    """A line a node: the best watts, greedy's, and the yaws."""
+    """A line per node: the best watts, greedy's, and the yaws."""
     winds = nodes_of(farm, range(block, block + 1)).winds
     yaws = planned_yaws(farm, winds, meter=meter)
     best, greedy = (follow_plan(farm, winds, each).watts.sum(axis=1) for each in (yaws, 0 * yaws))

@@ -154,3 +154,18 @@ def test_the_second_opinion_is_floriss_own_gain(file):
 def test_only_a_wind_farm_has_a_judge():
     with pytest.raises(ValueError, match="Choose a wind farm"):
         evaluate("greedy", "additive", judge="floris")
+
+
+def test_yaw_does_not_keep_a_turbine_running_past_its_cut_out(watts_by_turbine):
+    curve = {"speed": [3, 12, 25], "power_watts": [0, 2e6, 2e6], "thrust_coefficient": [0.8] * 3}
+    farm = WindFarm(layout=[[0, 0], [0, 400]], turbine=curve, rotor_diameter=80, wind_direction=270)
+    assert watts_by_turbine(farm, [[0, 30]], speed=24.9).tolist() == [[2e6, 2e6]]
+    assert watts_by_turbine(farm, [[0, 30]], speed=26).tolist() == [[0, 0]]
+    assert solve(farm).yaw(270, 26).tolist() == [0, 0]
+
+
+def test_the_text_picture_names_the_turbines():
+    farm = WindFarm(layout={"name": ["West", "East"], "x": [0, 400], "y": [0, 0]})
+    env = gym.make("WindFarm-v0", scenario=farm, render_mode="ansi")
+    env.reset(seed=0, options={"direction": 270})
+    assert env.render().splitlines()[2].split()[0] == "West"

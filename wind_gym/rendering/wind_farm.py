@@ -36,7 +36,7 @@ def as_text(farm: WindFarm, record: Record) -> str:
     lines = [_wind_line(record), "turbine     m/s   yaw (°)         kW   total kW"]
     totals = np.nancumsum(record.watts)
     for step in np.flatnonzero(np.isfinite(record.turbine[:-1])):
-        line = f"{record.turbine[step]:7.0f} {record.speed[step]:7.2f}"
+        line = f"{farm.labels[int(record.turbine[step])]:>7} {record.speed[step]:7.2f}"
         if np.isfinite(record.watts[step]):
             line += f" {record.control[step]:9.1f}"
             line += f" {record.watts[step] / 1e3:10.1f} {totals[step] / 1e3:10.1f}"
