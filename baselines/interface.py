@@ -153,7 +153,7 @@ def evaluate(
     `policy` is anything with Stable-Baselines3's `predict`, which is passed `deterministic`; a
     function from an observation, or a batch of them, to actions; a torch module; a baseline's
     name; or a yaw table's file or DataFrame. If it has `reset()`, that is called at the start of
-    each episode.
+    each episode. A list or a dict gives one policy per turbine.
 
     `cascade` is a farm, a scenario's name or file; or the policy's own environment: a wrapped
     Gymnasium environment, a `VecEnv`, or a function that makes one. The policy then acts through

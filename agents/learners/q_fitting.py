@@ -69,7 +69,7 @@ class Stage:
         position = (within - region.slowest) * (cells / (region.fastest - region.slowest))
         cell = np.minimum(position.astype(np.int64), cells - 1)
         scaled = self.scaled_values[cell] + (position - cell) * np.diff(self.scaled_values)[cell]
-        values = scaled * region.volume(within)
+        values: Floats = scaled * region.volume(within)
         # A cruder guess outside the region would pass for a real dependence on speed upstream.
         if len(outside := np.flatnonzero(speed != within)):
             ratios = speed[outside] / within[outside]
@@ -112,7 +112,8 @@ def fit_at_nodes(region: Region, speed: Floats, targets: Floats, speed_degree: i
         _fit_within(model, gram, moments, squares, speed)
         for model in _speed_models(region, speed_degree, len(speed))
     )
-    return _greedy(region, min(fits, key=lambda fit: fit[0])[1], targets.max())
+    highest = 1.1 * targets.max()  # the best induction lies between the nodes
+    return _greedy(region, min(fits, key=lambda fit: fit[0])[1], highest)
 
 
 def _speed_models(region: Region, degree: int, samples: int) -> Iterator[Floats]:

@@ -31,7 +31,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Score(AnyScore):
-    """How a policy does on a row. Arrays have one entry a turbine.
+    """How a policy does on a row. Arrays have one entry per turbine.
 
     `regret` is 1 − efficiency / optimal_efficiency, and `error` is its uncertainty.
     `regret_by_turbine` sums to it. `subarray_efficiency[k]` is that of turbines k to N − 1 in the
@@ -59,7 +59,7 @@ class Score(AnyScore):
 
 
 class Profile(NamedTuple):
-    """Expectations under one policy: one entry a turbine, in m/s and stage power."""
+    """Expectations under one policy: one entry per turbine, in m/s and stage power."""
 
     speed: Floats
     speed_cubed: Floats

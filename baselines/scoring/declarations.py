@@ -19,6 +19,8 @@ from wind_gym.support.arrays import Floats
 
 _USUAL_LENGTHS = np.arange(1, 51)
 _SAMPLED_EPISODES = 16
+# An agent for any layout has met many farms and winds, but only one value of each of these.
+_FIXED_FOR_ANY_LAYOUT = ("max_yaw", "direction_error")
 _PASS_IT = "pass that environment: evaluate(model, env), or --env module:function"
 
 
@@ -37,7 +39,7 @@ class LoadedModel:
 
 def as_declared(policy: object, setting: Setting, notes: Notes) -> tuple[object, Setting]:
     """The policy to call, and the setting with all that the policy needs added to it."""
-    _note_transfer(getattr(policy, "cascade", None), setting.farm, notes)
+    _note_transfer(policy, setting.farm, notes)
     if isinstance(policy, LoadedModel):
         for remark in policy.remarks:
             notes.remark(remark)
@@ -66,17 +68,22 @@ def as_declared(policy: object, setting: Setting, notes: Notes) -> tuple[object,
     return policy, setting
 
 
-def _note_transfer(trained_on: object, farm: Farm, notes: Notes) -> None:
+def _note_transfer(policy: object, farm: Farm, notes: Notes) -> None:
+    trained_on = getattr(policy, "cascade", None)
     if isinstance(trained_on, Farm) and trained_on != farm:
         if trained_on.CONTROL != farm.CONTROL:
             raise ValueError(
                 f"This agent was trained on {kind_of(trained_on).env_id}, so it cannot act on "
                 f"{kind_of(farm).env_id}. Choose a scenario of its own kind."
             )
-        notes.warn(
-            f"This agent was trained on a different {farm.NOUN}. "
-            f"It differs in: {', '.join(differences(farm, trained_on))}."
-        )
+        changed = differences(farm, trained_on)
+        if getattr(policy, "_any_layout", False):
+            changed = [name for name in changed if name in _FIXED_FOR_ANY_LAYOUT]
+        if changed:
+            notes.warn(
+                f"This agent was trained on a different {farm.NOUN}. "
+                f"It differs in: {', '.join(changed)}."
+            )
 
 
 def check_spaces(model: object, setting: Setting) -> None:

@@ -8,7 +8,7 @@ import stable_baselines3
 
 from agents import load, train
 from agents.pretraining import _training_farms, pretrain
-from baselines import evaluate
+from baselines import evaluate, solve
 from wind_gym import FarmVectorEnv, WindFarm
 
 ROW = WindFarm(layout=[[0, 0], [400, 0], [800, 0]])
@@ -69,7 +69,8 @@ def test_a_straight_row_is_steered_to_one_side_and_its_end_not_at_all():
     for _ in range(3):
         seen, *_, info = env.step(agent.predict(seen)[0])
         yaws.append(info["yaw"])
-    assert (np.array(yaws[:2]) > 10).all()
+    best = np.abs(solve(ROW.replace(wind_direction=270)).yaw(270, 8))
+    np.testing.assert_allclose(yaws, np.column_stack([best, best]), atol=3)
     assert (yaws[2] == 0).all()
 
 

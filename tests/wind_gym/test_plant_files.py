@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -119,6 +120,12 @@ def test_a_rose_replaces_a_floris_inputs_one_wind(floris_file, tmp_path):
     (tmp_path / "site.toml").write_text(f'scenario = "{floris_file().name}"\nrose = "rose.csv"\n')
     farm = load_scenario(tmp_path / "site.toml")
     assert (farm.wind_direction, farm.wind_speed, farm.rose.weibull_a) == (None, None, (7, 9))
+
+
+def test_gym_make_replaces_a_part_as_load_scenario_does(floris_file):
+    rose = {"direction": [0, 180], "frequency": [1, 3], "speed": [7, 9]}
+    farm = gym.make("WindFarm-v0", scenario=floris_file(), rose=rose).unwrapped.farm
+    assert (farm.wind_direction, farm.wind_speed, farm.rose.speed) == (None, None, (7, 9))
 
 
 def test_what_floris_holds_and_we_cannot_is_refused(floris_file, monkeypatch):

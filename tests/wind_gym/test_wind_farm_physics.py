@@ -118,6 +118,7 @@ def test_positive_yaw_moves_the_wake_to_the_right(watts_by_turbine):
 
 
 @pytest.mark.parametrize("name", ["horns-rev", "lillgrund"])
+@pytest.mark.slow
 def test_greedys_annual_energy_is_pywakes(watts_by_turbine, name):
     pytest.importorskip("py_wake")
     from py_wake.examples.data import hornsrev1, lillgrund

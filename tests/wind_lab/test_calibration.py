@@ -110,6 +110,7 @@ def test_the_picture_has_both_histograms_where_the_wind_often_stops():
     assert peaks == pytest.approx([1.4, 1.4], abs=0.4)
 
 
+@pytest.mark.slow
 def test_the_calibrated_policy_is_near_the_best_found_on_jensen():
     pytest.importorskip("py_wake")
     farm = load_scenario("jensen")

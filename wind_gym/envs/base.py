@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from wind_gym.farms.base import Farm, Options
 from wind_gym.farms.kind import Kind
 from wind_gym.kinds import kind_of
-from wind_gym.scenarios import Scenario, load_scenario
+from wind_gym.scenarios import ALL_SCENARIOS, DEFAULT_SCENARIO, Scenario, load_scenario
 from wind_gym.support import checks
 
 FarmType = TypeVar("FarmType", bound=Farm)
@@ -24,14 +24,22 @@ class HasFarm(Generic[FarmType]):
 
     def _choose_farm(self, scenario: Scenario | None, overrides: Mapping[str, object]) -> None:
         own = self.kind
-        if scenario is None and own is not None:
-            scenario = own.default_scenario
-        farm = load_scenario() if scenario is None else load_scenario(scenario)
-        if own is not None and (found := kind_of(farm)) is not own:
+        if scenario is None:
+            scenario = DEFAULT_SCENARIO if own is None else own.default_scenario
+        try:
+            farm = load_scenario(scenario, **overrides)  # which may replace a file's refused part
+        except (TypeError, ValueError):
+            if isinstance(scenario, Farm) or scenario in ALL_SCENARIOS:
+                self._check_kind(scenario, load_scenario(scenario))  # the likelier mistake
+            raise
+        self._check_kind(scenario, farm)
+        self._farm = cast(FarmType, farm)
+
+    def _check_kind(self, scenario: Scenario, farm: Farm) -> None:
+        if self.kind is not None and (found := kind_of(farm)) is not self.kind:
             raise ValueError(
                 f"The scenario {checks.shown(scenario)} runs in {found.env_id}. Make that id."
             )
-        self._farm = cast(FarmType, farm.replace(**overrides) if overrides else farm)
 
     @property
     def farm(self) -> FarmType:

@@ -26,7 +26,7 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
     It takes the single environment's arguments, `max_episode_steps`, and `autoreset_mode`:
     next-step (the default), same-step or disabled. An automatic reset takes no options.
 
-    `reset` takes the single environment's options, each one value or one an environment, and
+    `reset` takes the single environment's options, each one value or one per environment, and
     `reset_mask`, which leaves the others as they are. All draw from one random stream, except
     that those whose seed is None in a list of seeds keep to the stream that they had.
     """

@@ -48,7 +48,7 @@ class Batch(Protocol):
     """Episodes side by side. `step` is one int while all slots are at the same step."""
 
     def checked(self, options: Options) -> Options:
-        """The options of `reset`, each one value or one a slot. Changes nothing."""
+        """The options of `reset`, each one value or one per slot. Changes nothing."""
 
     def begin(self, draw: Draw, slots: Bools | None, options: Options) -> int | Ints:
         """Start these slots, or all, and return their first step."""

@@ -165,7 +165,7 @@ def parse_row_noise(name: str, spec: object, base: RowNoise, n_turbines: int) ->
         return parse_noise(name, spec, None if isinstance(base, tuple) else base)
     if len(specs) != n_turbines:
         raise ValueError(
-            f"{name} lists {len(specs)} noises for {n_turbines} turbines. Give one a turbine, "
+            f"{name} lists {len(specs)} noises for {n_turbines} turbines. Give one per turbine, "
             "or one for all; write empirical values as {samples: [...]}."
         )
     base_fits = not isinstance(base, tuple) or len(base) == n_turbines

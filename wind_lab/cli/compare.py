@@ -97,7 +97,8 @@ def compare(
         settings_by_name = {} if redraw else _environments(included, envs or [])
     # With no scenario named, policies are compared on those of their own environments.
     own = list(dict.fromkeys(each.farm for each in settings_by_name.values()))
-    names = scenarios or ([] if own else [DEFAULT_SCENARIO])
+    default = str(options.or_default(None, options.assignments("--set", changes)))
+    names = scenarios or ([] if own else [default])
     suffix = f" ({', '.join(changes)})" if changes else ""
     farms = [options.chosen_farm(each, changes) for each in names or own]
     titles = [scenario_name(name) for name in names] or [scenario_label(farm) for farm in own]

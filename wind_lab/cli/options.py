@@ -32,7 +32,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on std
 SeedOption = Annotated[int, typer.Option(help="The random seed.")]
 StepsOption = Annotated[
     float | None,
-    typer.Option(metavar="N", help="Environment steps a run. Default: the learner's own budget."),
+    typer.Option(metavar="N", help="Environment steps per run. Default: the learner's own budget."),
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 TableOutOption = Annotated[
@@ -75,7 +75,7 @@ def _value(written: str) -> object:
         return written
 
 
-def _or_default(scenario: Scenario | None, changes: Mapping[str, object]) -> Scenario:
+def or_default(scenario: Scenario | None, changes: Mapping[str, object]) -> Scenario:
     """A layout, a turbine or a rose can only be a wind farm's."""
     claimed = (kind.default_scenario for kind in KINDS if set(kind.file_keys) & set(changes))
     return next(claimed, DEFAULT_SCENARIO) if scenario is None else scenario
@@ -86,7 +86,7 @@ def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Far
     overrides = assignments("--set", changes)
     if "scenario" in overrides:
         raise ValueError("scenario is no parameter of a farm. Name it with --scenario.")
-    farm = load_scenario(_or_default(scenario, overrides), **overrides)
+    farm = load_scenario(or_default(scenario, overrides), **overrides)
     is_file = isinstance(scenario, str) and scenario not in ALL_SCENARIOS
     if isinstance(farm, WindFarm) and (is_file or set(kind_of(farm).file_keys) & set(overrides)):
         print(*map(one_line, farm.describe().split("\n")), sep="\n", file=sys.stderr)
@@ -95,6 +95,6 @@ def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Far
 
 def scenario_title(scenario: Scenario | None, changes: Sequence[str] | None) -> str:
     """The scenario as the user named it, or as its farm is best named."""
-    chosen = _or_default(scenario, assignments("--set", changes))
+    chosen = or_default(scenario, assignments("--set", changes))
     name = scenario_label(chosen) if isinstance(chosen, Farm) else str(chosen)
     return f"{name} ({', '.join(changes)})" if changes else name

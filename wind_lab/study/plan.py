@@ -5,7 +5,6 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import TypeAlias
 
@@ -32,6 +31,8 @@ from wind_lab.users.learners import (
 Agents: TypeAlias = str | Learn | Iterable[str | Learn] | Mapping[str, str | Learn]
 
 MAX_SEEDS = 1_000
+# Change this when a learner trains differently under the same settings, so that no run is reused.
+_TRAINING_REVISION = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def plan_jobs(
                 own, stem, chosen = None, learner, settings_on(learner, farm, overrides)
             else:
                 own, stem, chosen = learner, slug(name), _own_settings(name, overrides)
-            identity = [farm.to_dict(), chosen, metadata.version("wind-gym")]
+            identity = [farm.to_dict(), chosen, _TRAINING_REVISION]
             identity += [] if own is None else [own.digest]
             digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:12]
             for seed in range(count):
