@@ -2,10 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint bench wheel-check
+.PHONY: demo test test-slow lint docs pictures bench wheel-check
 
 demo: .venv/has-base
-	$(BIN)/wind-gym compare --agents ppo,fitted-q,spsa --seeds 3 --out results
+	$(BIN)/wind-gym compare --scenario input-noise --scenario additive --scenario grid \
+		--agents ppo,paired-pg --steps 1e6 --seeds 3 --out results
 
 test: .venv/has-test
 	$(PYTEST) -m "not slow"
@@ -18,6 +19,12 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/has-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+pictures: demo
+	$(BIN)/python tools/pictures.py results
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/run.py

@@ -1,5 +1,7 @@
 """Run the samples in the README, the docs and examples/."""
 
+import contextlib
+import io
 import re
 import runpy
 import shlex
@@ -14,10 +16,10 @@ import agents.settings
 from wind_lab.cli import app
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SLOW = ("method.md", "studies.md", "wakes.md")
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+SLOW = ("method.md", "own-learner.md", "studies.md", "tutorial-rl.md", "wakes.md", "your-farm.md")
 # These need a cluster, or minutes. Their flags are still checked.
-ONLY_PARSED = ("--scheduler", "--out leaderboard", "--scenario horns-rev", "--scenario grid ")
+ONLY_PARSED = ("--scheduler", "--scenario horns-rev", "--scenario grid ")
 
 
 @pytest.fixture
@@ -51,19 +53,22 @@ def test_a_pages_samples_run_and_its_links_resolve(page, cli):
     if page.name == "wakes.md":
         pytest.importorskip("py_wake")
     write_scada()
-    text, names = page.read_text(encoding="utf-8"), {}
+    text, names, printed = page.read_text(encoding="utf-8"), {}, io.StringIO()
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if file := re.match(r"# (\w+\.(py|toml))\n", code):
             Path(file[1]).write_text(code, encoding="utf-8")
         elif language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            with contextlib.redirect_stdout(printed := io.StringIO()):
+                exec(compile(code, page.name, "exec"), names)
+        elif language == "text" and page.name.startswith("tutorial"):
+            assert printed.getvalue() == code
         for line in re.findall(r"^wind-gym .*", code.replace("\\\n", " "), re.MULTILINE):
             _, name, *arguments = shlex.split(line, comments=True)
             if any(word in line for word in ONLY_PARSED):
                 typer.main.get_command(app).commands[name].make_context(name, arguments)
             else:
                 assert cli(name, *arguments).out
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for target in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)', text):
         assert (page.parent / target).exists()
 
 
