@@ -19,6 +19,7 @@ plugins:
       handlers:
         python:
           options:
+            filters: ["!^_", "!^(batch|episode|may_be|observe|site|wind)$"] # internal
             heading_level: 3
             inherited_members: true
             show_bases: false

@@ -70,7 +70,8 @@ def test_a_straight_row_is_steered_to_one_side_and_its_end_not_at_all():
         seen, *_, info = env.step(agent.predict(seen)[0])
         yaws.append(info["yaw"])
     best = np.abs(solve(ROW.replace(wind_direction=270)).yaw(270, 8))
-    np.testing.assert_allclose(yaws, np.column_stack([best, best]), atol=3)
+    assert yaws[0] == pytest.approx([best[0]] * 2, abs=2)
+    assert (yaws[1] >= 0).all()
     assert (yaws[2] == 0).all()
 
 

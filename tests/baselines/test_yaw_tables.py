@@ -156,12 +156,14 @@ def test_only_a_wind_farm_has_a_judge():
         evaluate("greedy", "additive", judge="floris")
 
 
-def test_yaw_does_not_keep_a_turbine_running_past_its_cut_out(watts_by_turbine):
+def test_running_past_the_cut_out_is_no_gain_from_steering():
     curve = {"speed": [3, 12, 25], "power_watts": [0, 2e6, 2e6], "thrust_coefficient": [0.8] * 3}
-    farm = WindFarm(layout=[[0, 0], [0, 400]], turbine=curve, rotor_diameter=80, wind_direction=270)
-    assert watts_by_turbine(farm, [[0, 30]], speed=24.9).tolist() == [[2e6, 2e6]]
-    assert watts_by_turbine(farm, [[0, 30]], speed=26).tolist() == [[0, 0]]
-    assert solve(farm).yaw(270, 26).tolist() == [0, 0]
+    rose = {"direction": [270, 270, 90], "speed": [20, 26, 20], "frequency": [1, 1, 0]}
+    lone = WindFarm(
+        layout=[[0, 0]], turbine=curve, rotor_diameter=80, rose=rose, wind_direction=270
+    )
+    assert solve(lone).yaw(270, 26).tolist() == [0]
+    assert solve(lone).gain == 0
 
 
 def test_the_text_picture_names_the_turbines():

@@ -81,14 +81,6 @@ def on_curve(curve: Floats, speed: float) -> tuple[float, float]:
 
 
 @compiled(inline=True)
-def when_yawed(curve: Floats, speed: float, cosine: float) -> tuple[float, float]:
-    """`on_curve` at the speed along the axis. Turning away does not undo the cut-out."""
-    if curve.shape[1] > 1 and speed > curve[0, curve.shape[1] - 1]:
-        return 0.0, 0.0
-    return on_curve(curve, speed * cosine)
-
-
-@compiled(inline=True)
 def ambient_factor(ambient: float) -> float:
     """The part of the added turbulence that all wakes in one wind share."""
     return float(0.73 * ambient**0.0325)
@@ -118,7 +110,7 @@ def operate(
     """A turbine's watts and its wake, at a yaw in radians."""
     sine = yaw * _series(_SINE_SERIES, yaw * yaw)
     cosine = math.sqrt(1.0 - sine * sine)
-    watts, thrust = when_yawed(curve, speed, cosine)
+    watts, thrust = on_curve(curve, speed * cosine)
     thrust *= cosine * cosine
     angle = 0.5 * thrust * cosine * cosine * sine
     width, growth = first_width(thrust), growth_rate(turbulence)
