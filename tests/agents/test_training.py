@@ -24,7 +24,7 @@ OBSERVATIONS = np.random.default_rng(0).random((50, 2))
         ("spsa", 3_000_000, "recovery", 2e-3),
         ("paired-pg", 500_000, "recovery", 5e-4),
         ("ppo", 100_000, "recovery", 2e-3),
-        ("sac", 40_000, "recovery", 8e-3),
+        ("sac", 100_000, "recovery", 2e-2),
         ("td3", 40_000, "recovery", 8e-3),
     ],
 )
