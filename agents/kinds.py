@@ -62,6 +62,8 @@ def _wind_farm_settings(farm: Farm) -> dict[str, Settings]:
         "buffer_size": 100_000,
         "learning_rate": 3e-3,
         "action_noise": 0.3,
+        # A return's level shows the whole policy of its day, and not the one action.
+        "shared_weight": 0.0,
         "reward_scale": 20.0,
         **network,
     }

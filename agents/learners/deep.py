@@ -19,6 +19,7 @@ _RANGES = {
     "tau": (1e-6, 1.0),
     "ent_coef": (0.0, 100.0),
     "action_noise": (0.0, 10.0),
+    "shared_weight": (0.0, 1.0),
     "target_policy_noise": (0.0, 10.0),
 }
 _SHARED: Settings = {
@@ -36,6 +37,7 @@ _OFF_POLICY: Settings = {
     "learning_rate": 5e-3,
     "tau": 0.05,
     "action_noise": 0.2,
+    "shared_weight": 0.03,
     **_SHARED,
     "reward_scale": 5.0,
 }

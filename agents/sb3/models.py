@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from agents.kinds import aids_for
 from agents.row_features import add_speed_ramps
-from agents.sb3.pairing import OpposedGaussian, TwinRolloutBuffer
+from agents.sb3.pairing import OpposedGaussian, TwinRolloutBuffer, weigh_twins
 from agents.sb3.return_buffer import ReturnReplayBuffer
 from agents.sb3.rewards import ShapedRewards, Shaping
 from agents.sb3.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
@@ -105,8 +105,8 @@ def _off_policy(task: Task, n_envs: int, paired: bool, shared: dict[str, Any]) -
         if task.learner == "sac"
         else TD3(target_policy_noise=settings["target_policy_noise"], **shared)
     )
-    if isinstance(model.replay_buffer, ReturnReplayBuffer):
-        model.replay_buffer.critic = model.critic
+    if paired:
+        weigh_twins(model.critic, settings["shared_weight"])
     model.action_noise = _BatchNoise(n_envs, settings["action_noise"], paired, task.seed)
     return model
 

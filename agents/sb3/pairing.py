@@ -39,6 +39,26 @@ class TwinRolloutBuffer(RolloutBuffer):
             self.advantages = (self.advantages - np.roll(self.advantages, self.n_envs // 2, 1)) / 2
 
 
+def weigh_twins(critic: torch.nn.Module, shared_weight: float) -> None:
+    """Make a critic learn its twins' difference in full, and their shared error by this weight.
+
+    The actor needs only the slope in the action, which is in the difference. The shared error is
+    mostly the wind's luck.
+    """
+
+    def weighed(gradient: torch.Tensor) -> torch.Tensor:
+        shared = (gradient + gradient.roll(len(gradient) // 2, 0)) / 2
+        return gradient - (1.0 - shared_weight) * shared
+
+    def watch(_: object, inputs: tuple[torch.Tensor, ...], values: tuple[Any, ...]) -> None:
+        # The actor's update also passes through the critic, with actions that have a gradient.
+        if torch.is_grad_enabled() and not inputs[1].requires_grad:
+            for value in values:
+                value.register_hook(weighed)
+
+    critic.register_forward_hook(watch)
+
+
 class TwinReplayBuffer(ReplayBuffer):
     """With `paired`, a step is always replayed beside its twin."""
 

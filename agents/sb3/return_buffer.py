@@ -7,9 +7,7 @@ from the next observation never sees it, so this one learns from the rest of the
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
-from stable_baselines3.common.type_aliases import ReplayBufferSamples
 
 from agents.sb3.pairing import TwinReplayBuffer
 
@@ -19,7 +17,6 @@ _Array = NDArray[np.floating]
 class ReturnReplayBuffer(TwinReplayBuffer):
     """Stores each step as a last one, with the return from there on. Episodes end together."""
 
-    critic: torch.nn.Module
     _episode: tuple[tuple[_Array, _Array, _Array], ...] = ()
 
     def add(
@@ -39,18 +36,3 @@ class ReturnReplayBuffer(TwinReplayBuffer):
             to_come = to_come + earned
             super().add(seen, next_obs, taken, to_come, done, infos)
         self._episode = ()
-
-    def sample(self, batch_size: int, env: Any = None) -> ReplayBufferSamples:
-        """Twins keep their difference in return, and take their level from `critic` itself.
-
-        A return's level shows the whole policy of its day, which the critic would put down to
-        the one action.
-        """
-        samples = super().sample(batch_size, env)
-        if not self._paired:
-            return samples
-        with torch.no_grad():
-            expected = torch.stack(self.critic(samples.observations, samples.actions)).mean(dim=0)
-        surprise = samples.rewards - expected
-        shared = (surprise + surprise.roll(len(surprise) // 2)) / 2
-        return samples._replace(rewards=samples.rewards - shared)

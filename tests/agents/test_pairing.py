@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.policies import ContinuousCritic
+from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from agents.learners.network import Network
 from agents.learners.paired_pg import _own_effects
-from agents.sb3.pairing import OpposedGaussian, TwinReplayBuffer
+from agents.sb3.pairing import OpposedGaussian, TwinReplayBuffer, weigh_twins
 from agents.sb3.training_env import TrainingEnv
 from agents.soap import Soap
 from wind_gym import load_scenario
@@ -80,3 +82,25 @@ def test_a_step_is_replayed_beside_its_twin():
     assert np.array_equal(labels[:100] + 2, labels[100:])
     assert set(labels[:100]) == {0, 1, 10, 11, 20, 21}
     assert torch.equal(sample.observations, sample.rewards)
+
+
+def test_a_critic_weighs_what_twins_share_and_the_actor_is_spared():
+    torch.manual_seed(0)
+    box = spaces.Box(-1, 1, (1,))
+    critic = ContinuousCritic(box, box, [4], FlattenExtractor(box), 1, n_critics=1)
+    seen, actions, targets = torch.randn(3, 6, 1)
+
+    def gradient(loss, of):
+        return torch.cat([each.flatten() for each in torch.autograd.grad(loss, list(of))])
+
+    def errors():
+        return critic(seen, actions)[0] - targets
+
+    first, second = errors().split(3)
+    by_hand = ((first - second) ** 2 + 0.25 * (first + second) ** 2).sum() / 2
+    wanted, chosen = gradient(by_hand, critic.parameters()), actions.clone().requires_grad_()
+    slopes = gradient(critic(seen, chosen)[0].sum(), [chosen])
+    weigh_twins(critic, 0.25)
+    found = gradient((errors() ** 2).sum(), critic.parameters())
+    np.testing.assert_allclose(found, wanted, atol=1e-5)
+    assert torch.equal(gradient(critic(seen, chosen)[0].sum(), [chosen]), slopes)
