@@ -13,6 +13,7 @@ from wind_lab.results import AnyPolicyResult, DetailsType, ScenarioResult, Score
 from wind_lab.styles import Style
 
 SMALLEST_REGRET = 1e-9
+OPENING = ""  # the section of the picture that opens a scenario
 _MAX_MARKERS = 12
 
 

@@ -3,16 +3,19 @@
 import io
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.projections.polar import PolarAxes
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 _LONGEST_LABEL = 24
 _LEGEND_CHARACTERS = 64
+_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
 
 def new_figure(x_label: str, y_label: str, height: float = 3.4) -> tuple[Figure, Axes]:
@@ -25,6 +28,16 @@ def styled(axes: Axes, x_label: str, y_label: str) -> Axes:
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
     axes.grid(color="#e4e7eb", linewidth=0.7)
     axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def compass(figure: Figure, place: SubplotSpec, points: int) -> PolarAxes:
+    """Polar axes that run clockwise from north, with 4 or 8 points named."""
+    axes = cast(PolarAxes, figure.add_subplot(place, projection="polar", axisbelow=True))
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    axes.set_thetagrids(range(0, 360, 360 // points), _POINTS[:: 8 // points])
+    axes.grid(color="#e4e7eb", linewidth=0.7)
     return axes
 
 

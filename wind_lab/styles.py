@@ -20,6 +20,7 @@ _FIXED = {
     "fitted-q": Style("#d55e00", "-", "D"),
     "spsa": Style("#cc79a7", "-", "v"),
     "stock-ppo": Style("#56b4e9", "-", "P"),
+    "paired-pg": Style("#aa4499", "-", "X"),
     "optimal": Style("#000000", "--", ""),
     "best-found": Style("#000000", "--", ""),
     "linear": Style("#332288", "-.", ""),
@@ -33,11 +34,11 @@ _FIXED = {
     "greedy": Style("#666666", "-.", ""),
     "random": Style("#aaaaaa", ":", ""),
 }
-_SPARE_COLOURS = ("#aa4499", "#44aa99", "#117733", "#cc6677", "#ddcc77", "#663333", "#225555")
+_SPARE_COLOURS = ("#44aa99", "#117733", "#cc6677", "#ddcc77", "#663333", "#225555")
 
 
 def assign_styles(names: Iterable[str]) -> dict[str, Style]:
-    spare = zip(cycle(_SPARE_COLOURS), cycle("X<>*ph"))
+    spare = zip(cycle(_SPARE_COLOURS), cycle("<>*ph"))
     styles = dict(_FIXED)
     for name in names:
         if name not in styles:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 
 from wind_gym.support.text_files import csv_bytes as csv_bytes
 
@@ -33,6 +34,14 @@ def markdown_text(text: str) -> str:
 
 def latex_text(text: str) -> str:
     return one_line(text).translate(_LATEX)
+
+
+def listed(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def turbines_text(count: int) -> str:
+    return "1 turbine" if count == 1 else f"{count:,} turbines"
 
 
 def slug(text: str) -> str:

@@ -5,10 +5,14 @@ from dataclasses import replace
 
 import pytest
 
+from baselines import BASELINES
 from wind_gym import load_scenario
 from wind_lab import compare
+from wind_lab.kinds import presenter_for
 from wind_lab.report.files import panels
 from wind_lab.report.finding import finding
+from wind_lab.report.overview import overview
+from wind_lab.results import Failure
 from wind_lab.study.stored import study_from
 from wind_lab.styles import assign_styles
 
@@ -78,6 +82,40 @@ def test_each_policy_keeps_its_name_and_colour_in_every_plot(study):
     assert len(set(colours.values())) == len(colours)
 
 
+def test_each_scenario_says_what_it_and_its_baselines_are(study):
+    page = (study[0] / "report.html").read_text(encoding="utf-8")
+    additive, one = page.split("<section")[1:]
+    assert "A row of 4 turbines along a wind of 8 m/s." in additive
+    assert "how deep each wake is and the gusts between turbines." in additive
+    assert "A row of 1 turbine along" in one
+    assert "Nothing is left to chance." in one
+    assert all(f"<dt>{name}</dt>" in additive for name in BASELINES)
+    assert "Induction against speed" in additive
+    assert "Induction against speed" not in one
+
+
+@pytest.mark.parametrize("name", ["input-noise", "jensen", "grid"])
+def test_every_baseline_has_a_meaning(name):
+    farm = load_scenario(name)
+    presenter = presenter_for(farm)
+    assert set(presenter.MEANINGS) == set(presenter.baseline_names(farm))
+    assert presenter.SIMPLE_RULE in presenter.MEANINGS
+
+
+def test_the_overview_has_each_scenarios_regrets(study):
+    first, second = study_from(study[1]).scenarios
+    others = tuple(each for each in second.others if each.name != "spsa")
+    second = replace(second, others=others, failed=(Failure("spsa", 0, "It crashed."),))
+    titles, lines = overview([first, second])
+    assert titles == ["spsa", "fitted-q", *NAMES, "Simple rule", "greedy"]
+    cells = dict(zip(titles, lines[0], strict=True))
+    cells["constant"] = cells.pop("Simple rule").removesuffix(" (constant)")
+    regrets = {each.name: each.regret for each in first.others}
+    for name, text in cells.items():
+        assert float(text) == pytest.approx(regrets[name], rel=0.05)
+    assert (lines[1][0], lines[1][-1]) == ("failed", "0")
+
+
 @pytest.mark.slow
 def test_the_report_is_redrawn_from_the_results_alone(study, cli, tmp_path):
     folder, _ = study
@@ -85,7 +123,7 @@ def test_the_report_is_redrawn_from_the_results_alone(study, cli, tmp_path):
     cli("compare", "--redraw", "--out", ".")
     assert (tmp_path / "report.html").read_bytes() == (folder / "report.html").read_bytes()
     assert (
-        len(list(tmp_path.glob("figures/*.pdf"))) == len(list(tmp_path.glob("figures/*.png"))) == 16
+        len(list(tmp_path.glob("figures/*.pdf"))) == len(list(tmp_path.glob("figures/*.png"))) == 18
     )
 
 
@@ -126,7 +164,12 @@ def test_the_page_stands_alone_and_fits_a_desk_and_a_phone(study, browser, tmp_p
             names: [...document.querySelectorAll('tbody th')].map(cell => cell.textContent),
         }""")
         assert seen["width"] <= width
-        assert len(seen["pictures"]) == 16
+        assert len(seen["pictures"]) == 18
         assert min(seen["pictures"]) > 300
         assert (seen["fetched"], seen["injected"]) == (0, 0)
         assert set(NAMES) < set(seen["names"])
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics | {"width": 700})
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    edges = """return [...document.querySelectorAll('table, img')].map(
+        each => each.getBoundingClientRect().right)"""
+    assert max(browser.execute_script(edges)) <= 700

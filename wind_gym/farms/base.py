@@ -143,7 +143,7 @@ def per_slot(name: str, given: object, low: float, high: float, num_envs: int) -
     values = checks.number_array(name, given, low, high)
     if values.shape not in ((), (num_envs,)):
         raise ValueError(
-            f"{name} must be one value or {num_envs}, one a row of the batch, "
+            f"{name} must be one value or {num_envs}, one per slot of the batch, "
             f"got shape {values.shape}."
         )
     return values

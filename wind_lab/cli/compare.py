@@ -55,7 +55,7 @@ def compare(
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Parallel runs. Default: one a core.")
+        int | None, typer.Option(metavar="N", help="Parallel runs. Default: one per core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")

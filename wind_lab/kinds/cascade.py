@@ -13,15 +13,36 @@ from baselines.scoring.wrappers import setting_of
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk
 from wind_gym.support.arrays import Floats
-from wind_lab.kinds.row import RowPresenter
+from wind_lab.kinds.row import CHOICE, SIMPLE_MEANINGS, RowPresenter
 from wind_lab.kinds.row_details import RowDetails, row_details
+from wind_lab.text_formats import listed, turbines_text
 
+_NOISES = ("how much wind carries over", "how deep each wake is", "the gusts between turbines")
 _MARGIN = 1e-6
 _EPISODES, _MAX_STEPS = 4_000, 400_000
 _MAPPED_TURBINES, _MAPPED_SPEEDS = 2, 120
 
 
 class CascadePresenter(RowPresenter[Cascade]):
+    MEANINGS = SIMPLE_MEANINGS | {
+        "optimal": "The best policy that there is, from dynamic programming on the equations.",
+        "linear": "One fixed induction per turbine, from the paper's formula. It allows for "
+        "random wakes, but not for speed from outside the row.",
+        "deterministic": "The policy that would be optimal if nothing were random.",
+    }
+
+    def introduction(self, farm: Cascade) -> str:
+        noises = [farm.noises(turbine) for turbine in range(farm.n_turbines - 1)]
+        random = ["the incoming wind"] * bool(farm.free_stream.std) + [
+            role for index, role in enumerate(_NOISES) if any(each[index].std for each in noises)
+        ]
+        chance = f"Chance decides {listed(random)}." if random else "Nothing is left to chance."
+        recovery = " Wakes recover between turbines." * any(c.mean > 0.0 for *_, c in noises)
+        return (
+            f"A row of {turbines_text(farm.n_turbines)} along a wind of "
+            f"{farm.free_stream.mean:.3g} m/s. {CHOICE} {chance}{recovery}"
+        )
+
     def yardstick_score(self, farm: Cascade) -> Score:
         return describe_optimum(farm)
 

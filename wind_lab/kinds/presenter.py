@@ -39,7 +39,8 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     """The score and the details are frozen dataclasses, which a study stores field by field.
 
     `AVERAGED` names the score's fields that are averaged over seeds. `HEADER` titles the table's
-    columns that `cells` fills, and `LEGEND` explains them.
+    columns that `cells` fills, and `LEGEND` explains them. `MEANINGS` says what each baseline is,
+    and `SIMPLE_RULE` names the best of those that need no solver.
     """
 
     SCORE_TYPE: ClassVar[type[Any]]
@@ -47,6 +48,8 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     AVERAGED: ClassVar[tuple[str, ...]]
     HEADER: ClassVar[tuple[str, ...]]
     LEGEND: ClassVar[str]
+    MEANINGS: ClassVar[Mapping[str, str]]
+    SIMPLE_RULE: ClassVar[str]
 
     def prepare(self, farm: FarmType) -> None:
         """Do what all runs on this farm need, before any of them starts."""
@@ -83,6 +86,10 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         return printout
 
     @abstractmethod
+    def introduction(self, farm: FarmType) -> str:
+        """What the scenario is, for a reader who knows neither it nor wind farms."""
+
+    @abstractmethod
     def details(self, player: Player, farm: FarmType, score: ScoreType) -> DetailsType: ...
 
     @abstractmethod
@@ -96,7 +103,7 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     def panels(
         self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, Style]
     ) -> Iterator["Panel"]:
-        """The report's figures after the learning curves. Import Matplotlib only here."""
+        """The report's figures but the learning curves. Import Matplotlib only here."""
 
     @abstractmethod
     def solution_printout(self, farm: FarmType) -> Printout: ...

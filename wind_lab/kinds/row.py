@@ -21,9 +21,24 @@ _Row = TypeVar("_Row", bound=RowFarm)
 
 _UNITS = dict.fromkeys(("wind_speed", "max_speed", "c", "inflow"), "m/s")
 _UNITS |= {"rotor_diameter": "m", "air_density": "kg/m³", "spacing": "rotor diameters"}
+_ROLES = {
+    "a": "the share of a turbine's wind that would carry over to the next, were it standing still",
+    "b": "the change in that wind for each m/s that the rotor takes",
+    "c": "speed from outside the row",
+}
 _LISTED_NOISES = 12
 _SOLVED = ("induction", "speed", "power_watts", "subarray_efficiency")
 _SCORED = (*_SOLVED[:3], "regret_by_turbine", "subarray_efficiency", "optimal_subarray_efficiency")
+
+CHOICE = (
+    "Each turbine chooses its induction, the share by which it slows the wind: a front one that "
+    "holds back leaves more for those behind."
+)
+SIMPLE_MEANINGS = {
+    "constant": "The same induction at every turbine, and the best such value.",
+    "greedy": "Every turbine makes the most power for itself, at an induction of 1/3.",
+    "random": "Every induction is drawn at random.",
+}
 
 
 class RowPresenter(Presenter[_Row, Score, RowDetails]):
@@ -31,10 +46,8 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
     AVERAGED = ("efficiency", "watts", "regret", "error")
     CALIBRATION_EPISODES = 20_000
     HEADER = ("Efficiency", "Power (MW)")
-    LEGEND = (
-        "Efficiency is farm power over the free stream's power through one rotor. "
-        "Greedy lets each turbine take all it can."
-    )
+    LEGEND = "Efficiency is the farm's power over that of the undisturbed wind through one rotor."
+    SIMPLE_RULE = "constant"
 
     @abstractmethod
     def yardstick_score(self, farm: _Row) -> Score:
@@ -43,6 +56,7 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
     def parameters(self, farm: _Row) -> dict[str, str]:
         return {
             name: f"{_described(getattr(farm, name))} {_UNITS.get(name, '')}".strip()
+            + (f" ({_ROLES[name]})" if name in _ROLES else "")
             for name in farm.to_dict()
         }
 

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.artist import Artist
 
 from baselines import Score
+from wind_lab.kinds.portraits import row_portrait
 from wind_lab.kinds.row_details import RowDetails
 from wind_lab.panels import SMALLEST_REGRET, Panel, Plots
 from wind_lab.plotting import add_legend, new_figure, shortened, whole_ticks
@@ -13,12 +15,13 @@ from wind_lab.results import PolicyResult
 
 class RowPlots(Plots[Score, RowDetails]):
     def panels(self) -> Iterator[Panel]:
+        yield row_portrait(self.scenario)
+        for index in range(len(self.scenario.yardstick.details.policy_maps)):
+            yield self._policy_map(index)
         yield self._along_row("induction", "Mean induction ψ (dimensionless)", 1.0)
         yield self._along_row("speed", "Mean wind speed (m/s)", 1.0)
         yield self._along_row("power_watts", "Mean power (MW)", 1e-6)
         yield self._regret_by_turbine()
-        for index in range(len(self.scenario.yardstick.details.policy_maps)):
-            yield self._policy_map(index)
         yield self._spread()
 
     def _challengers(self) -> list[PolicyResult[Score, RowDetails]]:
@@ -35,7 +38,7 @@ class RowPlots(Plots[Score, RowDetails]):
         whole_ticks(axes)
         add_legend(figure, entries)
         name = field.removesuffix("_watts")
-        return Panel("Along the row", name, f"Expected {name} at each turbine.", figure)
+        return Panel("Along the row", name, f"The mean {name} at each turbine.", figure)
 
     def _regret_by_turbine(self) -> Panel:
         figure, axes = new_figure("Turbine (0 is upwind)", "Regret (share of best power)")
@@ -55,16 +58,23 @@ class RowPlots(Plots[Score, RowDetails]):
         return Panel("Along the row", "regret-by-turbine", caption, figure)
 
     def _policy_map(self, index: int) -> Panel:
-        turbine = self.scenario.yardstick.details.policy_maps[index].turbine
+        optimal = self.scenario.yardstick
+        best = optimal.details.policy_maps[index]
+        turbine, colour = best.turbine, self.styles[optimal.name].colour
         figure, axes = new_figure(
             f"Wind speed at turbine {turbine} (m/s)", "Induction ψ (dimensionless)"
         )
-        entries = []
-        for policy in (self.scenario.yardstick, *self.scenario.contenders):
+        # A band, since a good agent would hide a line.
+        (band,) = axes.plot(best.speed, best.induction, color=colour, alpha=0.2, linewidth=7)
+        entries: list[tuple[Artist, str]] = [(band, optimal.shown_name)]
+        for policy in self.scenario.contenders:
             mapped = policy.details.policy_maps[index]
             entries.append(self.line(axes, policy, mapped.speed, mapped.induction))
         add_legend(figure, entries)
-        caption = f"Turbine {turbine}, learned beside optimal, over the speeds that it meets."
+        caption = (
+            f"What turbine {turbine} does at each speed that it meets. The grey band is the "
+            "optimal policy, which an agent's line should follow."
+        )
         return Panel("Induction against speed", f"policy-turbine-{turbine}", caption, figure)
 
     def _spread(self) -> Panel:

@@ -7,14 +7,27 @@ from wind_gym import WakeFarm
 from wind_gym.farms.wake import require_pywake
 from wind_gym.policy import ArrayPolicy
 from wind_gym.support import checks
-from wind_lab.kinds.row import RowPresenter
+from wind_lab.kinds.row import CHOICE, SIMPLE_MEANINGS, RowPresenter
 from wind_lab.kinds.row_details import RowDetails, row_details
+from wind_lab.text_formats import turbines_text
 
 _EPISODES = 256
 
 
 class WakePresenter(RowPresenter[WakeFarm]):
     CALIBRATION_EPISODES = 4_000
+    MEANINGS = SIMPLE_MEANINGS | {
+        "best-found": "The best inductions that a search found, given the wake model.",
+        "calibrated": "The optimal policy of a simpler model, the cascade, fitted to this row.",
+        "paper": "The optimal policy of the paper's cascade, whose wakes never recover.",
+    }
+
+    def introduction(self, farm: WakeFarm) -> str:
+        return (
+            f"A row of {turbines_text(farm.n_turbines)}, {farm.spacing:g} rotor diameters apart, "
+            f"along a steady wind of {farm.wind_speed:g} m/s. {CHOICE} The wakes are those of the "
+            f"{farm.wake_model.capitalize()} model."
+        )
 
     def prepare(self, farm: WakeFarm) -> None:
         require_pywake()  # the solution may be cached, and workers would then be first to miss it

@@ -17,7 +17,7 @@ from wind_lab.kinds.wind_farm_details import WindFarmDetails, wind_farm_details
 from wind_lab.kinds.wind_farm_files import FILES, steering_files
 from wind_lab.results import ScenarioResult
 from wind_lab.styles import Style
-from wind_lab.text_formats import megawatts, regret_sentence, share_text, supported
+from wind_lab.text_formats import megawatts, regret_sentence, share_text, supported, turbines_text
 
 if TYPE_CHECKING:
     from wind_lab.panels import Panel
@@ -27,15 +27,41 @@ _BY_TURBINE = ("absolute_yaw", "speed", "power_watts")
 _LIMITS = "The model is steady, and has no loads or yaw-rate limit."
 _SEARCHED = "The best yaws come from a search with the true wind known, and are not proven best."
 
+_MEANINGS = {
+    "best-found": "The best yaws that a search found, given the wake model and the true wind.",
+    "table": "The same search for the measured wind, as a look-up table would have it.",
+    "robust-table": "A table that allows for any error in the measured direction.",
+    "geometric": "A simple rule: steer the wake away from the nearest turbine that stands in it.",
+    "greedy": "Every turbine faces the wind, as on most farms today.",
+    "random": "Every yaw is drawn at random.",
+}
+
 
 class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
     SCORE_TYPE, DETAILS_TYPE = WindFarmScore, WindFarmDetails
     AVERAGED = ("watts", "regret", "error", "gain", "share_of_gain", "annual_energy_gwh")
     HEADER = ("Gain", "Share", "MW", "GWh/yr")
     LEGEND = (
-        "Greedy points every turbine into the wind. Gain is over greedy, and share is that gain "
-        "over the best found's. MW is the mean power, and GWh/yr the annual energy."
+        "Gain is the extra power over greedy, and share is that gain over the best found's. "
+        "MW is the mean power, and GWh/yr the annual energy."
     )
+    SIMPLE_RULE = "geometric"
+    MEANINGS = _MEANINGS
+
+    def introduction(self, farm: WindFarm) -> str:
+        layout = ", laid out anew in each episode" if farm.layout == "random" else ""
+        speed = "" if farm.wind_speed is None else f" of {farm.wind_speed:g} m/s"
+        source = "changing directions"
+        if farm.wind_direction is not None:
+            source = f"{farm.wind_direction:g}°"
+        error = f" The direction is measured with an error of {farm.direction_error:g}°."
+        return (
+            f"A farm of {turbines_text(farm.n_turbines)}{layout}, in winds{speed} from {source}. "
+            f"Each turbine chooses its yaw, turning up to {farm.max_yaw:g}° out of the wind: it "
+            "loses some power, and steers its wake past those behind."
+            + error
+            * bool(farm.direction_error)
+        )
 
     def baseline(self, name: str, farm: WindFarm, seed: int) -> ArrayPolicy:
         if is_yaw_table(name):

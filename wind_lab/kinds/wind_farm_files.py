@@ -2,8 +2,10 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
-from baselines import WindFarmScore, YawTable, baseline, evaluate, solve
+from baselines import WindFarmScore, YawTable, baseline, solve
+from baselines.interface import score_of
 from baselines.scoring.player import playing
 from baselines.scoring.wrappers import setting_of
 from wind_gym import Scenario, WindFarm, load_scenario
@@ -36,10 +38,9 @@ def steering_files(table: YawTable) -> tuple[WindFarmScore, dict[str, bytes]]:
 def _result(
     name: str, role: Role, farm: WindFarm, table: YawTable | None = None
 ) -> PolicyResult[WindFarmScore, WindFarmDetails]:
-    policy = table or baseline(name, farm)
-    with playing(policy, setting_of(farm)) as player:
-        details = wind_farm_details(player, farm)
-    return PolicyResult(name, role, evaluate(policy, farm), details)
+    with playing(table or baseline(name, farm), setting_of(farm)) as player:
+        score = cast(WindFarmScore, score_of(player))
+        return PolicyResult(name, role, score, wind_farm_details(player, farm))
 
 
 def write_steering(

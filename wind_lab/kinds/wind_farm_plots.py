@@ -6,21 +6,19 @@ from typing import cast
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
-from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from baselines import WindFarmScore
 from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.field import flow_map
 from wind_gym.farms.wind_farm.site import Winds
-from wind_gym.rendering.wind_farm import SHADES
 from wind_gym.support.arrays import Floats
+from wind_lab.kinds.portraits import WIND_SHADES, wind_farm_portrait
 from wind_lab.kinds.wind_farm_details import WindFarmDetails
 from wind_lab.panels import Panel, Plots
-from wind_lab.plotting import add_legend, new_figure, shortened
+from wind_lab.plotting import add_legend, compass, new_figure, shortened
 from wind_lab.results import PolicyResult
 
 _Result = PolicyResult[WindFarmScore, WindFarmDetails]
@@ -47,6 +45,8 @@ def _name_rotors(axes: Axes, names: tuple[str, ...], rotors: Floats) -> None:
 class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
     def panels(self) -> Iterator[Panel]:
         agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
+        wind = Winds(*self.scenario.greedy.details.example_wind[:, None])
+        yield wind_farm_portrait(cast(WindFarm, self.scenario.farm), wind.layout_seed[0])
         yield self.maps([self.scenario.greedy, self.scenario.yardstick, *agents[:1]])
         yield self.gain_by_direction()
         yield self._regret_by_direction()
@@ -69,14 +69,13 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         layout = ConstrainedLayoutEngine(rect=(0.025, 0.0, 0.975, 1.0), compress=True)
         figure = Figure(figsize=(9.6, 3.1 if len(shown) > 2 else 4.2), layout=layout)
         maps = figure.subplots(1, len(shown), sharex=True, sharey=True)
-        shades, to_km = (
-            LinearSegmentedColormap.from_list("wind", SHADES / 255),
-            farm.rotor_diameter / 1e3,
-        )
+        to_km = farm.rotor_diameter / 1e3
         for axes, policy in zip(maps, shown, strict=True):
             flow = flow_map(farm, wind, policy.details.example_yaws, *_PIXELS, _SHORTEST_ROTOR)
             extent = tuple(to_km * each for each in flow.extent)
-            picture = axes.imshow(flow.speeds, shades, vmin=0.0, vmax=wind.speed[0], extent=extent)
+            picture = axes.imshow(
+                flow.speeds, WIND_SHADES, vmin=0.0, vmax=wind.speed[0], extent=extent
+            )
             axes.add_collection(
                 LineCollection(list(to_km * flow.rotors), colors="black", linewidths=1.5)
             )
@@ -99,10 +98,7 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
 
     def gain_by_direction(self, captioned: bool = False) -> Panel:
         figure = Figure(figsize=(4.8, 4.2), layout="constrained")
-        axes = cast(PolarAxes, figure.add_subplot(projection="polar"))
-        axes.set_theta_zero_location("N")
-        axes.set_theta_direction(-1)
-        axes.set_thetagrids(range(0, 360, 45), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
+        axes = compass(figure, figure.add_gridspec()[0], 8)
         entries, gains = [], [0.0]
         for policy in (self.scenario.yardstick, *self._steering()):
             angles, gain = np.radians(policy.score.directions), policy.score.gain_by_direction
@@ -115,7 +111,6 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         axes.plot(np.linspace(0.0, 2 * np.pi, 181), np.zeros(181), color="#666666", linewidth=0.8)
         axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(PercentFormatter(1.0, decimals=0 if most > 0.04 else None))
-        axes.grid(color="#e4e7eb", linewidth=0.7)
         add_legend(figure, entries)
         caption = "Gain over greedy, by where the wind comes from. Inside the grey ring is a loss."
         if captioned:

@@ -1,8 +1,7 @@
 """The learning curves, as far as log axes can show them."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,37 +11,32 @@ from matplotlib.ticker import NullFormatter
 from wind_lab.panels import SMALLEST_REGRET, Panel, Plots
 from wind_lab.plotting import add_legend, new_figure
 from wind_lab.report.tables import seconds_title
-from wind_lab.results import AnyPolicyResult, AnyScenarioResult
-from wind_lab.styles import Style
+from wind_lab.results import AnyPolicyResult, RegretPoint
 
 
 class Curves(Plots[Any, Any]):
-    def __init__(self, scenario: AnyScenarioResult, styles: Mapping[str, Style]) -> None:
-        super().__init__(replace(scenario, others=tuple(map(_drawable, scenario.others))), styles)
-
     def learning_curves(self) -> Iterator[Panel]:
-        if any(policy.curve for policy in self.scenario.contenders):
+        if any(_drawn(policy) for policy in self.scenario.contenders):
             seconds = f"{seconds_title(self.scenario)} of training"
             for against, label in (("steps", "Environment steps"), ("seconds", seconds)):
-                panel = self._learning(against, label)
-                _label_decades(panel.figure.axes[0])
-                yield panel
+                yield self._learning(against, label)
 
     def _learning(self, against: str, label: str) -> Panel:
         figure, axes = new_figure(label, "Regret (share of best power)")
         axes.set(xscale="log", yscale="log")
         entries, hidden = [], []
         for policy in self.scenario.contenders:
-            if curve := policy.curve:
+            if curve := _drawn(policy):
                 x = [max(getattr(point, against), 1e-4) for point in curve]
                 regrets = np.maximum([point.regret for point in curve], SMALLEST_REGRET)
                 entries.append(self.line(axes, policy, x, regrets))
                 if policy.interval is not None:
-                    band = np.array([point.interval for point in curve]).clip(min=SMALLEST_REGRET)
+                    ends = [point.interval or (math.nan, math.nan) for point in curve]
+                    band = np.maximum(ends, SMALLEST_REGRET)
                     colour = self.styles[policy.name].colour
                     axes.fill_between(x, *band.T, color=colour, alpha=0.2, linewidth=0)
         for policy in self.scenario.others:
-            if policy.curve:
+            if _drawn(policy):
                 continue
             if policy.regret <= max(policy.score.error, SMALLEST_REGRET):
                 hidden.append(policy.name)
@@ -50,12 +44,13 @@ class Curves(Plots[Any, Any]):
             colour, dashes, _ = self.styles[policy.name]
             level = axes.axhline(policy.regret, color=colour, linestyle=dashes, linewidth=1.2)
             entries.append((level, policy.name))
+        _label_decades(axes)
         add_legend(figure, entries)
         caption = f"Regret against {against}; lower is better. Level lines are fixed policies."
         if any(policy.interval for policy in self.scenario.contenders):
             caption += " Bands are 95% intervals over seeds."
         if hidden:
-            caption += f" Not drawn, for lack of regret: {', '.join(hidden)}."
+            caption += f" Left out, since their regret is 0: {', '.join(hidden)}."
         return Panel("Learning", f"regret-{against}", caption, figure)
 
 
@@ -67,11 +62,6 @@ def _label_decades(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def _drawable(policy: AnyPolicyResult) -> AnyPolicyResult:
-    """A checkpoint before the first step has no place, and one of a single seed has no band."""
-    curve = (
-        replace(point, interval=point.interval or (math.nan, math.nan))
-        for point in policy.curve
-        if point.steps > 0
-    )
-    return replace(policy, curve=tuple(curve))
+def _drawn(policy: AnyPolicyResult) -> list[RegretPoint]:
+    """A checkpoint before the first step has no place on a log axis."""
+    return [point for point in policy.curve if point.steps > 0]

@@ -10,11 +10,12 @@ import jinja2
 
 from wind_gym.support.storage import write_file
 from wind_lab.kinds import presenter_for
-from wind_lab.panels import Panel
+from wind_lab.panels import OPENING, Panel
 from wind_lab.plotting import figure_bytes
 from wind_lab.report import tables
 from wind_lab.report.curves import Curves
 from wind_lab.report.finding import finding
+from wind_lab.report.overview import overview
 from wind_lab.results import AnyScenarioResult, Study
 from wind_lab.styles import Style, assign_styles
 from wind_lab.text_formats import slug
@@ -37,10 +38,13 @@ class _Section(NamedTuple):
 
     result: AnyScenarioResult
     anchor: str
+    introduction: str
+    portrait: _Picture
     finding: str
     header: list[str]
     lines: list[tables.Line]
     legend: str
+    meanings: dict[str, str]
     notes: list[str]
     pictures: dict[str, list[_Picture]]
     parameters: dict[str, str]
@@ -64,19 +68,7 @@ def write_report(study: Study, folder: Path) -> None:
             files |= {f"{stem}.{kind}": figure_bytes(panel.figure, kind) for kind in ("png", "pdf")}
             png = base64.b64encode(files[f"{stem}.png"]).decode()
             pictures.setdefault(panel.section, []).append(_Picture(png, panel.caption, panel.wide))
-        sections.append(
-            _Section(
-                scenario,
-                prefix,
-                finding(scenario),
-                tables.header(scenario),
-                tables.table_lines(scenario),
-                presenter_for(scenario.farm).LEGEND,
-                scenario_notes(scenario),
-                pictures,
-                presenter_for(scenario.farm).parameters(scenario.farm),
-            )
-        )
+        sections.append(_section(scenario, prefix, pictures))
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("wind_lab.report", "."),
         autoescape=True,
@@ -85,7 +77,11 @@ def write_report(study: Study, folder: Path) -> None:
         lstrip_blocks=True,
     )
     page = pages.get_template("report.html.jinja").render(
-        sections=sections, styles=styles, command=study.command, versions=study.versions
+        sections=sections,
+        overview=overview(scenarios),
+        styles=styles,
+        command=study.command,
+        versions=study.versions,
     )
     files |= {
         "results.csv": tables.as_csv(scenarios),
@@ -95,6 +91,31 @@ def write_report(study: Study, folder: Path) -> None:
     }
     for name, data in files.items():
         write_file(folder / name, data)
+
+
+def _section(
+    scenario: AnyScenarioResult, anchor: str, pictures: dict[str, list[_Picture]]
+) -> _Section:
+    presenter, lines = presenter_for(scenario.farm), tables.table_lines(scenario)
+    meanings = {
+        policy.shown_name: presenter.MEANINGS[policy.name]
+        for policy, _ in lines
+        if policy is not None and policy.role == "baseline"
+    }
+    return _Section(
+        scenario,
+        anchor,
+        presenter.introduction(scenario.farm),
+        pictures.pop(OPENING)[0],
+        finding(scenario),
+        tables.header(scenario),
+        lines,
+        presenter.LEGEND,
+        meanings,
+        scenario_notes(scenario),
+        pictures,
+        presenter.parameters(scenario.farm),
+    )
 
 
 def scenario_notes(scenario: AnyScenarioResult) -> list[str]:

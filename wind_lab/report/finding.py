@@ -1,9 +1,7 @@
 """The report's first sentences, computed from one scenario's results."""
 
-from collections.abc import Sequence
-
 from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Interval
-from wind_lab.text_formats import regret_text
+from wind_lab.text_formats import listed, regret_text
 
 
 def finding(scenario: AnyScenarioResult) -> str:
@@ -29,7 +27,7 @@ def finding(scenario: AnyScenarioResult) -> str:
     tied = [best, *(policy for policy in others if _overlap(best, policy))]
     if len(tied) > 1:
         return (
-            f"{_listed(sorted(policy.name for policy in tied))} cannot be told apart: their "
+            f"{listed(sorted(policy.name for policy in tied))} cannot be told apart: their "
             f"intervals overlap. The lowest regret among them, {regret}, gives {outcome}."
         )
     return f"{best.name} is the best agent, with regret {regret}. It makes {outcome}."
@@ -57,7 +55,3 @@ def _gain(policy: AnyPolicyResult, greedy: AnyPolicyResult, in_full: bool = True
     if not in_full:
         return f"{percent} {direction}"
     return f"{percent} ({abs(extra) / 1e6:.3g} MW) {direction} power than"
-
-
-def _listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -1,5 +1,6 @@
 """Run jobs on this machine. Each worker is a pool of one, so that its death costs only its job."""
 
+import importlib
 import multiprocessing
 import os
 import re
@@ -180,6 +181,9 @@ def _prepare_worker(parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(OSError):
         os.dup2(2, 1)
+    # A worker is killed at the end, and tqdm's own lock would be reported as a leaked semaphore.
+    with suppress(ImportError):
+        importlib.import_module("tqdm").tqdm.set_lock(threading.RLock())
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 

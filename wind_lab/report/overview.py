@@ -1,0 +1,22 @@
+"""The table that heads a study of several scenarios: one line for each, with its regrets."""
+
+from collections.abc import Sequence
+
+from wind_lab.kinds import presenter_for
+from wind_lab.results import AnyScenarioResult
+from wind_lab.text_formats import regret_text
+
+
+def overview(scenarios: Sequence[AnyScenarioResult]) -> tuple[list[str], list[list[str]]]:
+    """The titles of the columns, and each scenario's cells."""
+    agents = dict.fromkeys(
+        each.name for scenario in scenarios for each in (*scenario.contenders, *scenario.failed)
+    )
+    lines = []
+    for scenario in scenarios:
+        rule = presenter_for(scenario.farm).SIMPLE_RULE
+        texts = {run.name: "failed" for run in scenario.failed}
+        texts |= {each.name: regret_text(each.regret, each.score.error) for each in scenario.others}
+        simple = f"{texts[rule]} ({rule})" if rule in texts else ""
+        lines.append([*(texts.get(name, "") for name in agents), simple, texts["greedy"]])
+    return [*agents, "Simple rule", "greedy"], lines
