@@ -36,7 +36,11 @@ class Agent(Manifest, ArrayPolicy):
         return self._policy(observations)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
-        """Write a saved run, whole or not at all, to a new or empty folder."""
+        """Write a saved run, whole or not at all. `load` opens it.
+
+        Args:
+            directory: A new or empty folder.
+        """
         write_folder(Path(directory), run_files(Run(self, self._policy, self._sb3_zip)))
 
 

@@ -19,7 +19,17 @@ _MAX_STEPS = 10**11
 def learner_settings(
     name: str, cascade: Scenario = DEFAULT_SCENARIO, overrides: Mapping[str, object] | None = None
 ) -> Settings:
-    """The settings that `train` uses for a learner on a farm, after any overrides."""
+    """The settings that `train` uses for a learner on a farm.
+
+    Args:
+        name: One of `LEARNERS`.
+        cascade: A farm of any kind, or a scenario's name or file.
+        overrides: Changes to the defaults, which are checked.
+
+    Example:
+        >>> learner_settings("ppo", "grid", {"n_epochs": 4})["n_epochs"]
+        4
+    """
     return settings_on(name, load_scenario(cascade), overrides)
 
 

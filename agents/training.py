@@ -30,11 +30,20 @@ def train(
     tensorboard: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Agent:
-    """Train a learner from `LEARNERS` on a farm, or on a scenario's name or file.
+    """Train a learner. The result is the final policy, and one seed gives one result.
 
-    `steps` is the budget of environment steps, and `settings` overrides `learner_settings`.
-    `tensorboard` is a folder for logs. `progress` is called with the steps done and the budget.
-    The result is the final policy, and one seed gives one result.
+    Args:
+        name: One of `LEARNERS`.
+        cascade: A farm of any kind, or a scenario's name or file.
+        seed: Fixes the winds and the learner's own draws.
+        steps: The budget of environment steps. Default: the learner's own.
+        settings: Overrides of `learner_settings`.
+        tensorboard: A folder for logs.
+        progress: Is called with the steps done and the budget.
+
+    Example:
+        >>> agent = train("fitted-q", "additive", steps=100_000)
+        >>> agent.save("my-run")
     """
     logs = None if tensorboard is None else Path(tensorboard)
     farm = load_scenario(cascade)

@@ -41,6 +41,13 @@ def solve(cascade: Scenario) -> AnySolution:
     above an efficiency of 1). Where that cannot be met, an `AccuracyWarning` says so.
 
     For a `WindFarm` these are the best yaws found, which are also cached on disk.
+
+    Args:
+        cascade: A farm of any kind, or a scenario's name or file.
+
+    Example:
+        >>> round(solve("input-noise").efficiency, 4)
+        0.6692
     """
     farm = load_scenario(cascade)
     return solver_for(farm).solve(farm)
@@ -63,6 +70,15 @@ def baseline(name: str, cascade: Scenario, seed: int = 0) -> ArrayPolicy:
     A wake model has the last three, `best-found` from `solve`, and `paper`, which is the gains
     of the scenario `deterministic`. A `WindFarm` has `best-found`, `table`, `robust-table`,
     `geometric`, `greedy` and `random`.
+
+    Args:
+        name: One of those above.
+        cascade: A farm of any kind, or a scenario's name or file.
+        seed: For `random`.
+
+    Example:
+        >>> round(baseline("greedy", "additive").induction(turbine=0, speed=8.0), 3)
+        0.333
     """
     return named_baseline(name, load_scenario(cascade), seed)
 
@@ -87,7 +103,11 @@ def read_yaw_table(
         lookup: `nearest` or `linear`. By default it is what the table states, or else the first.
 
     Example:
-        >>> evaluate(read_yaw_table("today.csv", "grid", positive="clockwise"), "grid")
+        >>> import pandas as pd
+        >>> yaws = {f"turbine_{each}": [0.0, 10.0] for each in range(9)}
+        >>> frame = pd.DataFrame({"direction": [260, 270], **yaws})
+        >>> read_yaw_table(frame, "grid", positive="clockwise").yaw(270, 8)[0].item()
+        -10.0
     """
     from baselines.wind_farm.table_files import read  # which imports pandas
 
@@ -150,22 +170,27 @@ def evaluate(
 ) -> AnyScore:
     """Score a policy against the optimum.
 
-    `policy` is anything with Stable-Baselines3's `predict`, which is passed `deterministic`; a
-    function from an observation, or a batch of them, to actions; a torch module; a baseline's
-    name; or a yaw table's file or DataFrame. If it has `reset()`, that is called at the start of
-    each episode. A list or a dict gives one policy per turbine.
-
-    `cascade` is a farm, a scenario's name or file; or the policy's own environment: a wrapped
-    Gymnasium environment, a `VecEnv`, or a function that makes one. The policy then acts through
-    copies of its wrappers, with their running statistics frozen.
-
     A policy that is a function of the observation is integrated numerically, and its regret on a
     cascade is right to 1e-6 or 0.1% of itself. A stochastic or recurrent one is run for 10,000
-    episodes, or fewer on a large farm, drawn from `seed`. Giving `episodes` runs that many
-    for any policy.
+    episodes, or fewer on a large farm.
 
-    On a wind farm, `judge="floris"` replays the policy's yaws in FLORIS's default model, and the
-    score's `judge` has its gain there.
+    Args:
+        policy: Anything with Stable-Baselines3's `predict`; a function from an observation, or a
+            batch of them, to actions; a torch module; a baseline's name; or a yaw table's file or
+            DataFrame. If it has `reset()`, that is called at the start of each episode. A list or
+            a dict gives one policy per turbine.
+        cascade: A farm, or a scenario's name or file; or the policy's own environment: a wrapped
+            Gymnasium environment, a `VecEnv`, or a function that makes one. The policy then acts
+            through copies of its wrappers, with their running statistics frozen.
+        deterministic: Is passed to `predict`.
+        episodes: Run this many, whatever the policy.
+        seed: What episodes are drawn from.
+        judge: On a wind farm, `floris` replays the policy's yaws in FLORIS's default model, and
+            the score's `judge` has its gain there.
+
+    Example:
+        >>> round(evaluate(lambda observation: -0.5, "input-noise").regret, 4)
+        0.0009
     """
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     setting = setting_of(cascade)

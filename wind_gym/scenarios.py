@@ -36,9 +36,15 @@ def load_scenario(scenario: Scenario = ..., **overrides: object) -> Farm: ...
 def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) -> Farm:
     """The farm that `gym.make` builds from the same arguments.
 
-    `scenario` is a built-in name, a TOML file, a windIO or FLORIS file, a farm, or a farm's
-    `to_dict()`. An override changes only the fields that it names: `b={"std": 0.5}` keeps the mean
-    of b.
+    Args:
+        scenario: A built-in name, a TOML file, a windIO or FLORIS file, a farm, or a farm's
+            `to_dict()`.
+        **overrides: Parameters of the farm. Each changes only the fields that it names.
+
+    Example:
+        >>> farm = load_scenario("additive", n_turbines=5, b={"std": 0.5})
+        >>> farm.b.mean, farm.b.std
+        (-2.0, 0.5)
     """
     if isinstance(scenario, Farm):
         farm = scenario

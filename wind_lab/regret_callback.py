@@ -21,8 +21,10 @@ class RegretCallback(BaseCallback):
         deterministic: False scores the model with its exploration.
 
     Example:
+        >>> import gymnasium as gym
+        >>> from stable_baselines3 import PPO
         >>> model = PPO("MlpPolicy", gym.make("WindCascade-v0"), gamma=1.0)
-        >>> model.learn(20_000, callback=RegretCallback(every=5_000))
+        >>> model = model.learn(2_000, callback=RegretCallback(every=1_000))
     """
 
     def __init__(

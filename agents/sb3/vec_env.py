@@ -30,9 +30,19 @@ _FIXED = (
 class FarmVecEnv(VecEnv):
     """`num_envs` environments that behave as a `DummyVecEnv` of them does, only faster.
 
-    It takes the arguments of `gym.make`, and a scenario of any kind. All draw from one stream,
-    so runs with different seeds share no noise. Attributes and methods belong to the one batched
-    environment, whatever `indices` says.
+    All draw from one stream, so runs with different seeds share no noise. Attributes and methods
+    belong to the one batched environment, whatever `indices` says.
+
+    Args:
+        num_envs: How many.
+        scenario: A farm of any kind, or a scenario's name or file.
+        seed: For the first `reset`.
+        render_mode: As for `gym.make`.
+        **overrides: Parameters of the farm, as for `gym.make`.
+
+    Example:
+        >>> FarmVecEnv(64, "additive", seed=0).reset().shape
+        (64, 2)
     """
 
     def __init__(

@@ -33,7 +33,17 @@ class LinearSolution:
 
 
 def from_raw_moments(first: float, second: float, third: float) -> dict[str, float]:
-    """The noise `{mean, std, skew}` that has these E[z], E[z²] and E[z³]."""
+    """The noise `{mean, std, skew}` that has these raw moments, as the paper gives them.
+
+    Args:
+        first: E[z].
+        second: E[z²].
+        third: E[z³].
+
+    Example:
+        >>> from_raw_moments(-2, 4.25, -9.5)
+        {'mean': -2.0, 'std': 0.5, 'skew': 0.0}
+    """
     mean = checks.number("the first moment", first, -1e9, 1e9)
     variance = checks.number("the second moment", second, 0.0, 1e19) - mean**2
     central_third = checks.number("the third moment", third) - 3 * mean * variance - mean**3
@@ -70,7 +80,15 @@ def _require_cascade(cascade: object) -> None:
 
 
 def solve_linear(cascade: Cascade) -> LinearSolution:
-    """Theorem 1 and Corollary 1: the optimum if c were 0 and speed had no floor."""
+    """Theorem 1 and Corollary 1: the optimum if c were 0 and speed had no floor.
+
+    Args:
+        cascade: A `Cascade`.
+
+    Example:
+        >>> solve_linear(Cascade(n_turbines=2, b=-2)).gains.round(3).tolist()
+        [0.2, 0.333]
+    """
     _require_cascade(cascade)
     gains, values = np.empty(cascade.n_turbines), np.zeros(cascade.n_turbines + 1)
     for turbine in reversed(range(cascade.n_turbines)):
@@ -86,9 +104,17 @@ def penultimate_induction(cascade: Cascade, speed: float) -> float: ...
 @overload
 def penultimate_induction(cascade: Cascade, speed: Floats | Sequence[float]) -> Floats: ...
 def penultimate_induction(cascade: Cascade, speed: ArrayLike) -> Values:
-    """Theorem 2: the optimal induction of turbine N − 2 at a speed, or speeds, in m/s.
+    """Theorem 2: the optimal induction of the last turbine but one.
 
     Unlike the paper's, this form also holds where c has a mean.
+
+    Args:
+        cascade: A `Cascade` of two or more turbines.
+        speed: The speed, or speeds, that the turbine meets, in m/s.
+
+    Example:
+        >>> round(penultimate_induction(Cascade(b=-2), 8.0), 3)
+        0.2
     """
     _require_cascade(cascade)
     if cascade.n_turbines < 2:

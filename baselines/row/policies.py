@@ -46,7 +46,7 @@ class RowPolicy(ArrayPolicy):
 
 
 class LinearPolicy(RowPolicy):
-    """One induction a turbine, whatever the speed."""
+    """One induction per turbine, whatever the speed."""
 
     def __init__(self, farm: RowFarm, gains: ArrayLike) -> None:
         super().__init__(farm)

@@ -40,9 +40,19 @@ class WindFarmSolution:
         turbulence_intensity: ArrayLike | None = None,
         layout_seed: ArrayLike | None = None,
     ) -> Floats:
-        """In degrees and in layout order, for a true wind or for arrays of them.
+        """The best yaws in degrees and in layout order, for a true wind or for arrays of them.
 
         What the farm does not draw may be left out.
+
+        Args:
+            direction: Where the wind comes from, in degrees clockwise from north.
+            speed: The free stream, in m/s.
+            turbulence_intensity: Such as 0.06.
+            layout_seed: Which of the random layouts.
+
+        Example:
+            >>> solve("grid").yaw([265, 270]).shape
+            (2, 9)
         """
         given = {
             "direction": direction,
@@ -79,7 +89,7 @@ class WindFarmSolution:
             speed_step: m/s between its speeds.
 
         Example:
-            >>> solve("grid-uncertain").yaw_table(direction_step=2).save("yaw_table.csv")
+            >>> solve("grid").yaw_table(direction_step=2).save("yaw_table.csv")
         """
         return best_table(self.policy.farm, direction_step, speed_step)
 

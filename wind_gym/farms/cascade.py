@@ -33,6 +33,10 @@ class Cascade(RowFarm):
     Each noise has `mean`, `std` and `skew`; one that differs by turbine is a tuple of them.
     `inflow` is None where the free stream is the constant `wind_speed`. `max_speed`, in m/s,
     bounds and clips the observed speed.
+
+    Example:
+        >>> Cascade(n_turbines=3, c={"mean": 1.0, "std": 0.4}).c.std
+        0.4
     """
 
     a: RowNoise = Moments(1.0)  # noqa: RUF009 (frozen)

@@ -29,6 +29,10 @@ class WakeFarm(RowFarm):
 
     `wake_model` is `jensen` or `gaussian`, and `spacing` is in rotor diameters.
     Jensen's model does not depend on `turbulence_intensity`.
+
+    Example:
+        >>> WakeFarm(wake_model="gaussian", spacing=5).max_induction
+        0.34
     """
 
     wake_model: str = "jensen"

@@ -44,17 +44,30 @@ def calibrate(
 ) -> Calibration:
     """Fit a cascade to speeds along a row, or to mean power or speed by position.
 
-    `data` is a file, a folder, a list of them, or a DataFrame. `layout` is `long`, `wide` or
-    `profile`, and is detected if left out. `columns` names columns by role: time, turbine, speed,
-    induction, power, direction, status. `turbines` lists the row, upwind first. `speed_unit` is
-    for speeds that declare none.
+    Args:
+        data: A file, a folder, a list of them, or a DataFrame.
+        layout: `long`, `wide` or `profile`. It is detected if left out.
+        columns: Names of columns by role: time, turbine, speed, induction, power, direction,
+            status.
+        turbines: The row, upwind first.
+        sector: The directions to keep, from and to, in degrees at the first turbine.
+        speed_range: The speeds to keep, from and to, in m/s at the first turbine.
+        induction: The operating induction, for data in which it does not vary.
+        a: Fixes the mean of a.
+        encoding: That of a text file, where it is not detected.
+        sheet: The sheet of a workbook.
+        overrides: Keywords of `gym.make` for the result, such as `rotor_diameter`.
+        start: The first date to keep.
+        end: The last date to keep.
+        date_order: `dmy` or `mdy`: how the file writes dates, where that does not show.
+        status: The values of the status column to keep.
+        speed_unit: For speeds that declare none.
 
-    `sector` (degrees) and `speed_range` (m/s) are (from, to) at the first turbine. `start` and
-    `end` are the first and last dates to keep, and `date_order` (`dmy` or `mdy`) says how the file
-    writes them where that does not show. `status` has the values of the status column to keep.
-
-    `induction` is the operating induction, for data in which it does not vary. `a` fixes the mean
-    of a. `overrides` are keywords of `gym.make` for the result, such as `rotor_diameter`.
+    Example:
+        >>> import pandas as pd
+        >>> powers = {"turbine": [1, 2, 3, 4, 5], "power_ratio": [1, 0.7, 0.66, 0.65, 0.645]}
+        >>> calibrate(pd.DataFrame(powers), induction=0.25).cascade.n_turbines
+        5
     """
     selection = checked_selection(
         layout=layout,

@@ -95,7 +95,12 @@ class Calibration:
         return "\n".join(wrapped)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the scenario file, and beside it a PNG of the fit against the data."""
+        """Write the scenario file, and beside it a PNG of the fit against the data.
+
+        Args:
+            path: The scenario file, ending in `.toml`.
+            overwrite: Whether to replace files that exist.
+        """
         from wind_lab.calibration.picture import fit_picture
 
         scenario, picture = output_files(Path(path), overwrite)

@@ -60,7 +60,8 @@ def write_steering(
         overwrite: Whether to replace files that exist.
 
     Example:
-        >>> write_steering("grid-uncertain", "steering").gain
+        >>> round(write_steering("grid", "steering").gain, 2)
+        0.03
     """
     farm = load_scenario(scenario)
     if not isinstance(farm, WindFarm):

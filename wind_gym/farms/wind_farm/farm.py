@@ -48,6 +48,10 @@ class WindFarm(Farm):
     `layout`, `turbine` and `rose` also take a file, a DataFrame or a dict of columns, and
     `describe` says what was understood. `turbine_names` and `hub_height` are None unless given.
     The wake model is flat, so the height serves only to check a rose and to set FLORIS up.
+
+    Example:
+        >>> WindFarm(layout=[[0, 0], [400, 30], [800, 0]], wind_speed=9).n_turbines
+        3
     """
 
     CONTROL = "yaw"
@@ -149,7 +153,8 @@ class WindFarm(Farm):
         """The farm in a few lines, with what was understood of the tables that it came from.
 
         Example:
-            >>> print(WindFarm(layout=[[0, 0], [400, 30]]).describe())
+            >>> WindFarm(layout=[[0, 0], [400, 30]]).describe().split(" over ")[0]
+            'Layout: 2 turbines'
         """
         turbulence = " to ".join(f"{each:.3g}" for each in np.atleast_1d(self.turbulence_intensity))
         lines = [

@@ -123,7 +123,7 @@ def _levels(
 
 
 def _merged(levels: list[list[str]], width: int) -> list[str]:
-    """One name a column. An upper level's name spans the blanks after it, as merged cells do."""
+    """One name per column. An upper level's name spans the blanks after it, like merged cells."""
     *upper, lowest = (_padded(level, width) for level in levels)
     spans = [list(accumulate(level, _own_or_left)) for level in upper]
     names = []

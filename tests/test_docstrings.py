@@ -1,0 +1,45 @@
+"""Public functions say what they take, and their examples run."""
+
+import doctest
+import inspect
+
+import pytest
+
+import agents
+import baselines
+import wind_gym
+import wind_lab
+
+PUBLIC = {
+    name: getattr(package, name)
+    for package in (wind_gym, baselines, agents, wind_lab)
+    for name in package.__all__
+}
+SLOW = ("compare", "write_steering", "RegretCallback")
+
+
+def examples_of(name):
+    found = doctest.DocTestFinder().find(PUBLIC[name], name, globs=dict(PUBLIC))
+    return [each for each in found if each.examples]
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(PUBLIC[name])])
+def test_a_function_explains_each_argument_and_has_an_example(name):
+    function = PUBLIC[name]
+    arguments = inspect.signature(function).parameters
+    assert [each for each in arguments if f"{each}: " not in function.__doc__] == []
+    assert examples_of(name)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+        for name, each in PUBLIC.items()
+        if (inspect.isfunction(each) or inspect.isclass(each)) and examples_of(name)
+    ],
+)
+def test_an_example_gives_what_it_shows(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for example in examples_of(name):
+        assert doctest.DocTestRunner().run(example).failed == 0
