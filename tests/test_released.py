@@ -9,16 +9,26 @@ import inspect
 import json
 import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import typer
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 
 from agents import load
-from wind_gym import SCENARIOS, WIND_FARM_SCENARIOS, Cascade, WakeFarm, WindFarm, load_scenario
+from baselines import read_yaw_table
+from wind_gym import (
+    SCENARIOS,
+    WIND_FARM_SCENARIOS,
+    Cascade,
+    WakeFarm,
+    WindFarm,
+    load_scenario,
+    multi_agent_env,
+)
 from wind_lab import compare
 from wind_lab.cli import app
 
@@ -126,6 +136,43 @@ def test_a_wind_farm_in_each_format_1(cli):
     assert load(Path("study") / run["folder"]).cascade == farm
     score = cli("evaluate", Path("study") / run["folder"], "--json").json
     assert score["regret"] == pytest.approx(run["regret"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["paired-pg", "sac"])
+def test_a_wind_farm_run_of_format_1_acts_as_it_did(name):
+    folder, stored = FIXTURES / "wind-farm-runs-v1" / name, pinned("wind-farm-runs-v1/actions")
+    policies = [load(folder)]
+    if name == "sac" and np.__version__ >= "2":
+        policies.append(SAC.load(folder / "model.zip", device="cpu"))
+    for policy in policies:
+        actions = policy.predict(np.float32(stored["observations"]), deterministic=True)[0]
+        assert actions[:, 0] == pytest.approx(stored[name], abs=1e-5)
+
+
+def test_a_yaw_table_as_it_was_written():
+    farm = WindFarm(layout=[[0, 0], [400, 30], [800, 0]], turbine_names=["A1", "A2", "A3"])
+    table = read_yaw_table(FIXTURES / "yaw-table-v1.csv", farm)
+    assert table.yaw([266, 269], 8).tolist() == [[-16.7, -11.3, 0.0], [18.5, -13.5, 0.0]]
+
+
+def test_turbines_as_agents_follow_the_pinned_trajectory():
+    pytest.importorskip("pettingzoo")
+    env = multi_agent_env("grid-uncertain")
+    env.reset(seed=7)
+    for action in np.linspace(-0.8, 0.6, 9):
+        env.step([action])
+    assert env.agent_selection == "turbine_0"
+    single, total = gym.make("WindFarm-v0", scenario="grid-uncertain"), 0.0
+    first = single.reset(seed=7)[1]["turbine"]
+    while env.agents:
+        total += env.last()[1] * (env.agent_selection == f"turbine_{first}")
+        env.step(None)
+    assert total == pytest.approx(pinned("wind-farm-trajectories")["grid-uncertain"][22], rel=1e-5)
+
+
+def test_the_version_is_stated_alike(root):
+    version = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (root / "CITATION.cff").read_text("utf-8")
 
 
 def test_a_study_of_format_1_goes_on_from_its_runs(tmp_path, monkeypatch):
