@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 LINES = 10_000_000
-_RECORDS_A_WRITE = 50_000
+_RECORDS_PER_WRITE = 50_000
 _WAKES = [1.0, 0.8, 0.75, 0.74]
 # A process of its own, so that the peak includes Python and its libraries, and nothing else.
 _CHILD = """
@@ -28,13 +28,13 @@ print(peak if sys.platform == "darwin" else 1024 * peak)
 def _write(path: Path, layout: str, lines: int) -> None:
     """About 40 bytes a line. Nearly every record is usable, which is the worst case."""
     rng, count = np.random.default_rng(0), len(_WAKES)
-    shape = (_RECORDS_A_WRITE, count)
-    speeds = rng.uniform(5, 11, (_RECORDS_A_WRITE, 1)) * rng.normal(_WAKES, 0.04, shape)
+    shape = (_RECORDS_PER_WRITE, count)
+    speeds = rng.uniform(5, 11, (_RECORDS_PER_WRITE, 1)) * rng.normal(_WAKES, 0.04, shape)
     names = [f"T{k + 1}" for k in range(count)]
     frame = pd.DataFrame(speeds.round(2), columns=names)
     if layout == "long":
         columns = {
-            "turbine": np.tile(names, _RECORDS_A_WRITE),
+            "turbine": np.tile(names, _RECORDS_PER_WRITE),
             "speed": speeds.ravel().round(2),
             "power": (1.4 * speeds.ravel() ** 3).round(1),
             "direction": rng.uniform(260, 280, speeds.size).round(1),

@@ -36,7 +36,7 @@ def latex_text(text: str) -> str:
     return one_line(text).translate(_LATEX)
 
 
-def listed(items: Sequence[str]) -> str:
+def and_joined(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 

@@ -114,7 +114,7 @@ def _condensed(speeds: Rule, policy: Inductions, turbine: int, sizes: Sizes) -> 
     edges = actuator_disk.floored(bins.edges())
     _split_at_jumps(labels, position, _filled_in(edges, policy(turbine, edges)))
     labels = np.where(speeds.points > 0.0, labels + 1, 0)  # still air keeps a node of its own
-    points, weights = quadrature.two_nodes_a_bin(speeds, labels)
+    points, weights = quadrature.two_nodes_per_bin(speeds, labels)
     # Far tails would widen the bins at every turbine; they matter only if they carry power.
     energy = weights * (points / points.max()) ** 3
     kept = (weights > _NEGLIGIBLE) | (energy > _NEGLIGIBLE * energy.sum())

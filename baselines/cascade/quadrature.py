@@ -66,10 +66,10 @@ def condense(rule: Rule, nodes: int) -> Rule:
         return Rule(rule.points[:1], np.ones(1))
     if len(rule.points) <= nodes:
         return rule
-    return two_nodes_a_bin(rule, Bins(rule, nodes // 2).position(rule.points).astype(np.int64))
+    return two_nodes_per_bin(rule, Bins(rule, nodes // 2).position(rule.points).astype(np.int64))
 
 
-def two_nodes_a_bin(rule: Rule, labels: Ints) -> Rule:
+def two_nodes_per_bin(rule: Rule, labels: Ints) -> Rule:
     """The two-point Gauss rule of the points under each label."""
     scale = np.abs(rule.points).max()
     points = rule.points / scale

@@ -18,7 +18,7 @@ from wind_gym.farms.base import Info, Transition, observed_step
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Ints, Observations
 
-_MAX_CALLS_A_STEP = 100
+_MAX_CALLS_PER_STEP = 100
 
 
 class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
@@ -154,7 +154,7 @@ class WrappedCourse:
                 continue
             observations, ended = copy.step([batches.part(actions, slot) for slot in slots])
             self._observations[slots.start : slots.start + self._width] = observations
-            stalled = self._calls > _MAX_CALLS_A_STEP * self._farm.n_turbines
+            stalled = self._calls > _MAX_CALLS_PER_STEP * self._farm.n_turbines
             if any(
                 (over or stalled) and not tap.complete
                 for tap, over in zip(taps, ended, strict=False)

@@ -226,7 +226,7 @@ def sweep(problem: Problem, improve: bool, scan: bool) -> float:
 
 @compiled(calls=_CALLS)
 def set_prices(problem: Problem, slopes: Floats) -> None:
-    """Of the farm as last swept. `slopes`, unless empty, gets the watts a radian of each yaw."""
+    """Of the farm as last swept. `slopes`, unless empty, gets the watts per radian of each yaw."""
     for step in range(len(slopes)):
         slopes[step] = 0.0
     nodes, pairs = problem.nodes, problem.pairs

@@ -10,7 +10,7 @@ from baselines.scoring.player import Player
 from baselines.wind_farm.floris_model import floris_watts, hub_height
 from baselines.wind_farm.nodes import nodes_of, ratio_with_error
 from baselines.wind_farm.playing import follow_plan
-from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore
+from baselines.wind_farm.results import ANNUAL_GWH_PER_WATT, WindFarmScore
 from baselines.wind_farm.solver import outcomes_in
 from baselines.wind_farm.yardstick import yardstick
 from wind_gym import Farm, WindFarm
@@ -87,7 +87,7 @@ def opinion_of(farm: WindFarm, blocks: range, yaws: Floats, greedy_watts: float)
         raise ValueError("FLORIS gives no power for this farm. Check hub_height and the curves.")
     gain, error = ratio_with_error(theirs - greedy, greedy, weights)
     # The two models rise and fall together from wind to wind, so their ratio is known best.
-    energy = GWH_A_YEAR_PER_WATT * greedy_watts * ratio_with_error(greedy, our_greedy, weights)[0]
+    energy = ANNUAL_GWH_PER_WATT * greedy_watts * ratio_with_error(greedy, our_greedy, weights)[0]
     return SecondOpinion(
         f"FLORIS {metadata.version('floris')}",
         gain,

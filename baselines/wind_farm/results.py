@@ -14,7 +14,7 @@ from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 
-GWH_A_YEAR_PER_WATT = 8_760 / 1e9
+ANNUAL_GWH_PER_WATT = 8_760 / 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class WindFarmSolution:
     @property
     def greedy_annual_energy_gwh(self) -> float:
         """The annual energy without steering."""
-        return self.greedy_watts * GWH_A_YEAR_PER_WATT
+        return self.greedy_watts * ANNUAL_GWH_PER_WATT
 
     def yaw_table(self, direction_step: float = 1.0, speed_step: float = 1.0) -> YawTable:
         """A table for a farm controller. With a direction error it is the robust one.

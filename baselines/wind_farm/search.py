@@ -23,7 +23,7 @@ _SMALL_SHAKE, _SHARE_THROWN_FAR = 0.2, 0.4
 _EFFORTS = {5: (40, 4), 30: (24, 2), 200: (10, 1), math.inf: (1, 1)}
 _DEEP_WAKE, _CUT_IN_PATIENCE = 0.7, 3
 _SHAKES_IN_DOUBT = 1
-_TURBINES_A_TASK = 1_000
+_TURBINES_PER_TASK = 1_000
 
 
 def best_yaws(
@@ -38,7 +38,7 @@ def best_yaws(
     measured one. `progress` is told of each further batch of winds that is done.
     """
     count = len(winds.speed)
-    yaws, size = np.zeros((count, site.n_turbines)), max(1, _TURBINES_A_TASK // site.n_turbines)
+    yaws, size = np.zeros((count, site.n_turbines)), max(1, _TURBINES_PER_TASK // site.n_turbines)
 
     def solve_some(first: int) -> int:
         part = winds.part(slice(first, first + size))

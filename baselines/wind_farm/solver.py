@@ -12,7 +12,7 @@ from baselines.scoring.solver import Solver
 from baselines.wind_farm.nodes import COPIES, Nodes, block_size, nodes_of, ratio_with_error
 from baselines.wind_farm.playing import Outcomes, follow_plan, follow_rule
 from baselines.wind_farm.policies import GeometricPolicy, GreedyPolicy, RandomYawPolicy, YawPolicy
-from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT, WindFarmScore, WindFarmSolution
+from baselines.wind_farm.results import ANNUAL_GWH_PER_WATT, WindFarmScore, WindFarmSolution
 from baselines.wind_farm.tables import LookupPolicy, table_policy
 from baselines.wind_farm.yardstick import Yardstick, yardstick
 from baselines.wind_farm.yaw_tables import YawTable
@@ -26,7 +26,7 @@ _SMALL_FARM = 16
 _SMALLEST_ERROR, _ROUNDING = 1e-6, 1e-9
 _MOST_CELLS = 3_000_000  # nodes × turbines
 _FIRST_BLOCKS = 4
-_ERRORS_A_NODE = 7
+_ERRORS_PER_NODE = 7
 _SECTORS = 120
 
 
@@ -98,7 +98,7 @@ def _solved(farm: WindFarm) -> tuple[WindFarmSolution, int]:
     lone = farm.turbine.watts(winds.speed, farm.rotor_diameter)
     watts, error = (farm.lone_watts * each for each in ratio_with_error(best.watts, lone, weights))
     policy = table_policy(farm, "table")
-    energy, gain = watts * GWH_A_YEAR_PER_WATT, lost / (1.0 - lost)
+    energy, gain = watts * ANNUAL_GWH_PER_WATT, lost / (1.0 - lost)
     return WindFarmSolution(watts, error, watts * (1.0 - lost), gain, energy, False, policy), blocks
 
 
@@ -131,7 +131,7 @@ def outcomes_in(
 def _by_quadrature(player: Player, farm: WindFarm) -> WindFarmScore:
     done, blocks, parts = 0, first_blocks(farm), []
     # Another error at the same node needs no new search, so it is the cheap way to refine.
-    replays = _ERRORS_A_NODE if farm.direction_error and farm.n_turbines <= _SMALL_FARM else 1
+    replays = _ERRORS_PER_NODE if farm.direction_error and farm.n_turbines <= _SMALL_FARM else 1
     shifts = np.arange(replays) / replays
     while True:
         new = range(done, blocks)
@@ -200,7 +200,7 @@ def _score(
         error=max(error, _ROUNDING),
         gain=gain,
         share_of_gain=gain / solution.gain if solution.gain > 1e-9 else np.nan,
-        annual_energy_gwh=watts * GWH_A_YEAR_PER_WATT,
+        annual_energy_gwh=watts * ANNUAL_GWH_PER_WATT,
         best_watts=solution.watts,
         greedy_watts=solution.greedy_watts,
         method=method,

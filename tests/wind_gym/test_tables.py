@@ -12,8 +12,9 @@ import pandas as pd
 import pytest
 
 from wind_gym.support import text_files
-from wind_gym.support.tables import open_sources, read_table, text
-from wind_gym.support.tables.units import parse_unit, split_unit
+from wind_gym.support.tables import open_sources, text
+from wind_gym.support.tables.containers import errors_naming, whole_table
+from wind_gym.support.tables.units import parse_unit, speed_unit, split_unit
 
 CURVE = "speed (km/h),power [kW],ct\n18,150.5,0.8\n36,1400,0.75\n54,2000,n/a\n"
 
@@ -42,7 +43,9 @@ def converted(method):
 def table_of(tmp_path):
     def read(content):
         (tmp_path / "data").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(tmp_path / "data")
+        (source,), _ = open_sources([tmp_path / "data"])
+        with errors_naming(source.name):
+            return whole_table(source)
 
     return read
 
@@ -62,7 +65,7 @@ def table_of(tmp_path):
 def test_a_file_is_known_by_its_content(table_of, pack):
     table = table_of(pack(CURVE.encode()))
     assert (table.names, table.units) == (("speed (km/h)", "power [kW]", "ct"), ("km/h", "kW", ""))
-    assert table.speeds(0) == pytest.approx([5, 10, 15])
+    assert table.numbers(0) * speed_unit(table.units[0]).factor == pytest.approx([5, 10, 15])
     assert table.numbers("ct") == pytest.approx([0.8, 0.75, np.nan], nan_ok=True)
 
 
@@ -116,7 +119,6 @@ def test_only_the_columns_asked_for_are_kept(tmp_path):
         (gzip.compress(CURVE.encode())[:-12], "damaged or cut short"),
         (zipped(CURVE)[:-30], "damaged or cut short"),
         (b"BZh91AY&SY" + bytes(40), "damaged or cut short"),
-        (zipped(CURVE, ["a.csv", "b.csv"]), "several tables"),
         (zipped(CURVE, ["photo.jpg"]), "no table"),
         (b"\x89PNG\r\n\0\0\0" + b"x" * 50, "binary data"),
         (CURVE + "72,2000,0,1\n", "more than 3 fields"),

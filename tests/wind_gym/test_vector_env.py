@@ -136,5 +136,5 @@ def test_mistakes_are_refused():
         with pytest.raises(ValueError, match=message):
             call()
     assert envs.step(ACTIONS)[2].tolist() == [False, True, False]
-    with pytest.raises(ResetNeeded, match="Row 1"):
+    with pytest.raises(ResetNeeded, match="Environment 1"):
         envs.step(ACTIONS)

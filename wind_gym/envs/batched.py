@@ -138,7 +138,7 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
             raise ResetNeeded("No episode has begun. Call reset() first.")
         if waiting is not None and self._mode is not AutoresetMode.NEXT_STEP:
             raise ResetNeeded(
-                f"Row {waiting.argmax()} of the batch has ended and autoreset is disabled. "
+                f"Environment {waiting.argmax()} of the batch has ended and autoreset is disabled. "
                 "Call reset(options={'reset_mask': terminated | truncated}) first."
             )
         flat = checks.actions(actions, self.num_envs)

@@ -19,7 +19,7 @@ from wind_gym.support.arrays import Bools, Floats, Ints, Values
 _MAX_INDUCTION = {"jensen": 0.4, "gaussian": 0.34}
 _JENSEN_EXPANSION = 0.05
 _MAX_TURBINES = 50
-_PAIRS_A_CALL = 200_000
+_PAIRS_PER_CALL = 200_000
 _MODEL_LOCK = threading.Lock()  # a PyWake model keeps state during a call
 
 
@@ -67,10 +67,10 @@ def relative_speeds(farm: WakeFarm, inductions: Floats) -> Floats:
     model = _pywake_model(farm.wake_model, farm.rotor_diameter, farm.turbulence_intensity)
     padded = np.pad(inductions, ((0, 0), (0, 1)))
     positions = np.arange(padded.shape[1]) * farm.spacing * farm.rotor_diameter
-    cases_a_call = max(1, _PAIRS_A_CALL // len(positions) ** 2)
+    cases_per_call = max(1, _PAIRS_PER_CALL // len(positions) ** 2)
     speeds = []
-    for first in range(0, len(padded), cases_a_call):
-        part = padded[first : first + cases_a_call]
+    for first in range(0, len(padded), cases_per_call):
+        part = padded[first : first + cases_per_call]
         # Both models are linear in the free stream, so one speed serves all.
         with _MODEL_LOCK:
             effective, *_ = model(

@@ -29,7 +29,7 @@ def thread_count() -> int:
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One a process, since a forked child has none of its parent's threads."""
+    """One per process, since a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix="wind-gym")
 
 

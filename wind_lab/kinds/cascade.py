@@ -15,7 +15,7 @@ from wind_gym.farms import actuator_disk
 from wind_gym.support.arrays import Floats
 from wind_lab.kinds.row import CHOICE, SIMPLE_MEANINGS, RowPresenter
 from wind_lab.kinds.row_details import RowDetails, row_details
-from wind_lab.text_formats import listed, turbines_text
+from wind_lab.text_formats import and_joined, turbines_text
 
 _NOISES = ("how much wind carries over", "how deep each wake is", "the gusts between turbines")
 _MARGIN = 1e-6
@@ -36,7 +36,7 @@ class CascadePresenter(RowPresenter[Cascade]):
         random = ["the incoming wind"] * bool(farm.free_stream.std) + [
             role for index, role in enumerate(_NOISES) if any(each[index].std for each in noises)
         ]
-        chance = f"Chance decides {listed(random)}." if random else "Nothing is left to chance."
+        chance = f"Chance decides {and_joined(random)}." if random else "Nothing is left to chance."
         recovery = " Wakes recover between turbines." * any(c.mean > 0.0 for *_, c in noises)
         return (
             f"A row of {turbines_text(farm.n_turbines)} along a wind of "

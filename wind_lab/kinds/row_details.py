@@ -11,7 +11,7 @@ from wind_gym.farms.row import RowFarm
 from wind_gym.support.arrays import Floats
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
-_SPEEDS_A_BIN = 4
+_SPEEDS_PER_BIN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def row_details(
 
 def _mean_inductions(played: Episodes, turbine: int, speeds: Floats) -> Floats:
     """A policy with memory or chance has no one answer, so this shows what it did."""
-    edges = speeds[::_SPEEDS_A_BIN]
+    edges = speeds[::_SPEEDS_PER_BIN]
     counts = np.histogram(played.speed[turbine], edges)[0]
     sums = np.histogram(played.speed[turbine], edges, weights=played.control[turbine])[0]
     if not counts.any():

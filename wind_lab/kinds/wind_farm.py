@@ -9,7 +9,7 @@ import numpy as np
 from baselines import JudgedScore, SecondOpinion, WindFarmScore, evaluate, read_yaw_table, solve
 from baselines.interface import is_yaw_table
 from baselines.scoring.player import Player
-from baselines.wind_farm.results import GWH_A_YEAR_PER_WATT
+from baselines.wind_farm.results import ANNUAL_GWH_PER_WATT
 from wind_gym import WindFarm
 from wind_gym.policy import ArrayPolicy
 from wind_lab.kinds.presenter import Presenter, Printout
@@ -129,7 +129,7 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             _percent(score.gain, score.error, 2),
             _percent(score.share_of_gain, error / possible if possible else 0.0, 1),
             supported(score.watts / 1e6, score.watts_error / 1e6, 4),
-            supported(score.annual_energy_gwh, score.watts_error * GWH_A_YEAR_PER_WATT, 4),
+            supported(score.annual_energy_gwh, score.watts_error * ANNUAL_GWH_PER_WATT, 4),
         ]
 
     def summary(self, score: WindFarmScore) -> str:
@@ -158,7 +158,7 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             )
         ]
         # Their difference is known better than either, so both have digits enough to show it.
-        error = min(best.error, abs(best.watts - best.greedy_watts) / 10) * GWH_A_YEAR_PER_WATT
+        error = min(best.error, abs(best.watts - best.greedy_watts) / 10) * ANNUAL_GWH_PER_WATT
         energy, plain = (
             supported(each, error, 5)
             for each in (best.annual_energy_gwh, best.greedy_annual_energy_gwh)

@@ -1,7 +1,7 @@
 """The report's first sentences, computed from one scenario's results."""
 
 from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Interval
-from wind_lab.text_formats import listed, regret_text
+from wind_lab.text_formats import and_joined, regret_text
 
 
 def finding(scenario: AnyScenarioResult) -> str:
@@ -27,7 +27,7 @@ def finding(scenario: AnyScenarioResult) -> str:
     tied = [best, *(policy for policy in others if _overlap(best, policy))]
     if len(tied) > 1:
         return (
-            f"{listed(sorted(policy.name for policy in tied))} cannot be told apart: their "
+            f"{and_joined(sorted(policy.name for policy in tied))} cannot be told apart: their "
             f"intervals overlap. The lowest regret among them, {regret}, gives {outcome}."
         )
     return f"{best.name} is the best agent, with regret {regret}. It makes {outcome}."

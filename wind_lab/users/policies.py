@@ -40,17 +40,16 @@ def _on_disk(path: Path) -> Path | None:
 
 
 def load_policy(source: str, statistics: Path | None = None) -> object:
-    is_named = source == PRETRAINED or is_yaw_table(source)
-    path = None if is_named else _on_disk(Path(source))
+    is_table = is_yaw_table(source) and not Path(source).is_dir()
+    path = None if is_table or source == PRETRAINED else _on_disk(Path(source))
     if path is not None and path.is_file() and path.name != MANIFEST:
         return ModelFile(path, statistics, farm_of_zip(path))
     if statistics is not None:
         raise ValueError(f"--vecnormalize goes with a Stable-Baselines3 zip, and {source} is none.")
     if source == PRETRAINED:
         return agents.load(PRETRAINED)
-    if is_named and not Path(source).is_dir():
+    if is_table:
         return Path(source)  # a yaw table is read once its farm is known
-    path = _on_disk(Path(source))
     if path is not None:
         return agents.load(path if path.is_dir() else path.parent)
     if not names_code(source):

@@ -13,7 +13,7 @@ from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, f
 from wind_gym.support.parallel import in_parallel
 
 MAX_CELLS = 30_000_000  # 56 bytes each
-_SLOTS_A_THREAD = 256  # fewer take less time than waking a thread does
+_SLOTS_PER_THREAD = 256  # fewer take less time than waking a thread does
 
 
 def _info(turbine: int | Ints, speed: Values, yaw: Values, watts: Values) -> Info:
@@ -49,7 +49,7 @@ class FarmBatch:
                 self.frames, self.winds, where[part], layouts, orders, drawn[:, part].copy()
             )
 
-        in_parallel(work, len(where), _SLOTS_A_THREAD)
+        in_parallel(work, len(where), _SLOTS_PER_THREAD)
         self._observations = None
         return 0
 
@@ -80,7 +80,7 @@ class FarmBatch:
                 last,
             )
 
-        in_parallel(work, self._size, _SLOTS_A_THREAD)
+        in_parallel(work, self._size, _SLOTS_PER_THREAD)
         turbine, speed, watts = results
         return watts * site.reward_per_watt, _info(turbine.astype(np.int64), speed, yaws, watts)
 
@@ -98,7 +98,7 @@ class FarmBatch:
                 self.frames, self.winds, self._site.curve, steps, found, seen, first, last
             )
 
-        in_parallel(work, self._size, 2 * _SLOTS_A_THREAD)
+        in_parallel(work, self._size, 2 * _SLOTS_PER_THREAD)
         return seen
 
     def upcoming(self, step: int | Ints) -> Info:

@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import warnings
 import zipfile
 import zlib
@@ -37,18 +36,6 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"BZh": bz2.BZ2File,
     b"\xfd7zXZ": lzma.LZMAFile,
 }
-
-
-def read_table(
-    path: str | os.PathLike[str], *, encoding: str | None = None, sheet: str | None = None
-) -> Table:
-    """The whole of a file that holds one table. For a large one, use `open_sources`."""
-    sources, _ = open_sources([Path(path)], encoding, sheet)
-    if len(sources) > 1:
-        found = listed(source.name for source in sources)
-        raise ValueError(f"{path} holds several tables: {found}. Give one of them.")
-    with errors_naming(sources[0].name):
-        return whole_table(sources[0])
 
 
 def whole_table(source: Source, as_text: Collection[int] = ()) -> Table:

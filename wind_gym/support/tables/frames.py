@@ -8,7 +8,7 @@ import pandas as pd
 
 from wind_gym.support import checks
 from wind_gym.support.tables.header import header_of
-from wind_gym.support.tables.table import CELLS_A_PART, Source, Table
+from wind_gym.support.tables.table import CELLS_PER_PART, Source, Table
 from wind_gym.support.tables.text import Opener
 from wind_gym.support.tables.units import are_units
 
@@ -33,7 +33,7 @@ class FrameSource(Source):
         self.header = header_of([*names, *map(_name, frame.columns)], units if self._start else ())
 
     def parts(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
-        step = _lines_a_part(columns)
+        step = _lines_per_part(columns)
         for start in range(self._start, self._end, step):
             part = {column: self._columns[column].iloc[start : start + step] for column in columns}
             yield Table(self.header, pd.DataFrame(part))
@@ -55,7 +55,7 @@ class ArrowSource(Source):
     def parts(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
         from pyarrow import ipc, parquet
 
-        wanted, step = sorted(set(columns)), _lines_a_part(columns)
+        wanted, step = sorted(set(columns)), _lines_per_part(columns)
         with self._opener() as file, self._explained():
             if self._kind == "Parquet":
                 names = [self._stored[column] for column in wanted]
@@ -82,8 +82,8 @@ class ArrowSource(Source):
             ) from None
 
 
-def _lines_a_part(columns: Sequence[int]) -> int:
-    return max(1, CELLS_A_PART // max(1, len(columns)))
+def _lines_per_part(columns: Sequence[int]) -> int:
+    return max(1, CELLS_PER_PART // max(1, len(columns)))
 
 
 def _name(label: Hashable) -> str:

@@ -13,14 +13,13 @@ import pandas as pd
 
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
-from wind_gym.support.tables.units import speed_unit
 
 if TYPE_CHECKING:
     Cells: TypeAlias = pd.Series[Any]
 else:
     Cells = pd.Series
 
-CELLS_A_PART = 1_000_000
+CELLS_PER_PART = 1_000_000
 _SAMPLED_LINES = 200
 _TRAILING_UNIT = re.compile(r"(m/s|kw|mw|w|°|deg)$", re.IGNORECASE)
 _LIKE_A_NUMBER = r"(?i)\s*[-+−]?[\d\s'’.,]*\d(e[-+]?\d+)?\s*(m/s|kw|mw|w|°|deg)?\s*"
@@ -77,11 +76,6 @@ class Table:
         codes, texts = pd.factorize(cells)
         values = [self._number(str(text), name) for text in texts.tolist()]
         return np.array([*values, np.nan])[codes]
-
-    def speeds(self, column: int | str) -> Floats:
-        """The numbers in m/s, which is also the unit of a column that declares none."""
-        unit = self.units[self._position(column)]
-        return self.numbers(column) * speed_unit(unit or "m/s").factor
 
     def _position(self, column: int | str) -> int:
         if not isinstance(column, str):

@@ -29,7 +29,7 @@ _ROLES = {
 _NOTED_DIAMETER = re.compile(r"diameter\W*(?:\(m\)|\[m\])?\W*(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 _WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 _EARLIEST_CUT_OUT = 18.0
-_POINTS_A_STEP = 10
+_POINTS_PER_STEP = 10
 
 
 def read_turbine(given: object, rotor_diameter: float | None) -> tuple[Turbine, float]:
@@ -98,7 +98,7 @@ def _declared_diameter(columns: Columns) -> float:
 
 def from_coefficients(speed: Floats, cp: Floats, diameter: float) -> tuple[Floats, Floats]:
     """Speeds and watts. More points follow the cube, and stay under the curve's own highest."""
-    steps = np.arange((len(speed) - 1) * _POINTS_A_STEP + 1) / _POINTS_A_STEP
+    steps = np.arange((len(speed) - 1) * _POINTS_PER_STEP + 1) / _POINTS_PER_STEP
     fine = np.unique(np.interp(steps, np.arange(len(speed)), speed))
     watts = np.interp(fine, speed, cp) * watts_in_wind(fine, diameter)
     say("turbine", "Power comes from the power coefficient, in air of 1.225 kg/m³.")
