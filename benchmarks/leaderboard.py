@@ -34,7 +34,8 @@ ON_FARMS = ("paired-pg", "ppo", "sac", "td3", "stock-ppo")
 ON_ROWS = ("fitted-q", "spsa", *ON_FARMS)
 EQUAL = ("input-noise", "additive", "grid")
 BUDGETS = (10**5, 10**6, 10**7)
-MOST_STEPS = {"sac": 10**6, "td3": 10**6, "stock-ppo": 10**5}  # ten times more take over 10 minutes
+MOST_STEPS = {"stock-ppo": 10**6}  # ten times more take an hour
+LONG_RUNS = {("sac", 10**7), ("td3", 10**7), ("stock-ppo", 10**6)}  # these get one seed
 
 
 class Cell(NamedTuple):
@@ -110,7 +111,7 @@ def stored_runs() -> dict[Cell, list[Run]]:
 
 
 def seeds_of(cell: Cell) -> range:
-    return SEEDS if cell.settings else range(1)
+    return SEEDS if cell.settings and (cell.policy, cell.budget) not in LONG_RUNS else range(1)
 
 
 def measure(cells: Sequence[Cell], workers: int) -> None:
@@ -118,6 +119,7 @@ def measure(cells: Sequence[Cell], workers: int) -> None:
     missing = [
         (cell, seed) for cell in cells for seed in seeds_of(cell) if (cell, seed) not in done
     ]
+    missing.sort(key=lambda each: (each[0].policy, each[0].budget) in LONG_RUNS)
     pool = Parallel(workers, return_as="generator_unordered", batch_size=1)
     for cell, run in pool(delayed(measured)(*each) for each in missing):
         with RUNS.open("a", encoding="utf-8") as file:
@@ -132,11 +134,12 @@ def regret(runs: Sequence[Run]) -> str:
 
 def share_of_gain(runs: Sequence[Run]) -> str:
     share = 100 * interquartile_mean([run.share_of_gain for run in runs])
-    return f"{share:.{2 if 99 < share < 99.995 else 1}f}%".replace("-", "−")
+    digits = 1 if share < 99 or share > 99.9995 else 2 if share < 99.995 else 3
+    return f"{share:.{digits}f}%".replace("-", "−")
 
 
 def seconds(runs: Sequence[Run]) -> str:
-    return f"{interquartile_mean([run.seconds for run in runs]):.0f}"
+    return str(math.ceil(interquartile_mean([run.seconds for run in runs])))
 
 
 def markdown(head: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
@@ -189,7 +192,7 @@ class Tables:
         cells = {(cell.policy, cell.budget): cell for cell in equal_cells(scenario)}
 
         def both(runs: Sequence[Run]) -> str:
-            return f"{regret(runs)} ({seconds(runs)} s)"
+            return f"{regret(runs)} ({seconds(runs)} s{', one seed' * (len(runs) == 1)})"
 
         lines = (
             [f"`{name}`", *(self._text(cells.get((name, budget)), both) for budget in BUDGETS)]
@@ -207,8 +210,12 @@ DEFAULT_TABLES = {
     "cascades": (CASCADES, regret),
     "wakes": (WAKES, regret),
     "farms": (FARMS, share_of_gain),
-    "cascade-headline": (CASCADES[:3], regret, ("fitted-q", "ppo", "constant", "greedy")),
-    "farm-headline": (FARMS, share_of_gain, ("paired-pg", "pretrained", "geometric")),
+    "cascade-headline": (
+        CASCADES[:3],
+        regret,
+        ("fitted-q", "paired-pg", "ppo", "stock-ppo", "constant", "greedy"),
+    ),
+    "farm-headline": (FARMS, share_of_gain, ("paired-pg", "ppo", "pretrained", "geometric")),
 }
 
 

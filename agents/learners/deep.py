@@ -72,7 +72,7 @@ PPO = _learner(
     },
 )
 # The entropy bonus is paid for every step to come, so any real amount of it biases the policy.
-SAC = _learner("sac", {**_OFF_POLICY, "n_critics": 1, "ent_coef": 1e-5})
+SAC = _learner("sac", {**_OFF_POLICY, "learning_rate": 2e-3, "n_critics": 1, "ent_coef": 1e-5})
 TD3 = _learner("td3", {**_OFF_POLICY, "n_critics": 2, "target_policy_noise": 0.0})
 # Stable-Baselines3's own defaults but for gamma = 1, on one plain environment.
 STOCK_PPO = _learner("stock-ppo", {"steps": 61_440})
