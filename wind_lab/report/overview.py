@@ -9,9 +9,7 @@ from wind_lab.text_formats import regret_text
 
 def overview(scenarios: Sequence[AnyScenarioResult]) -> tuple[list[str], list[list[str]]]:
     """The titles of the columns, and each scenario's cells."""
-    agents = dict.fromkeys(
-        each.name for scenario in scenarios for each in (*scenario.contenders, *scenario.failed)
-    )
+    agents = dict.fromkeys(name for scenario in scenarios for name in _agent_names(scenario))
     lines = []
     for scenario in scenarios:
         rule = presenter_for(scenario.farm).SIMPLE_RULE
@@ -20,3 +18,7 @@ def overview(scenarios: Sequence[AnyScenarioResult]) -> tuple[list[str], list[li
         simple = f"{texts[rule]} ({rule})" if rule in texts else ""
         lines.append([*(texts.get(name, "") for name in agents), simple, texts["greedy"]])
     return [*agents, "Simple rule", "greedy"], lines
+
+
+def _agent_names(scenario: AnyScenarioResult) -> list[str]:
+    return [each.name for each in scenario.contenders] + [run.name for run in scenario.failed]
