@@ -34,7 +34,7 @@ def _batched(env_id: str, rows: int, calls: int = CALLS, **arguments: Any) -> Ca
 
 
 def _rates(steps: float, ours: float, theirs: float) -> tuple[float, str]:
-    return theirs / ours, f"{steps / ours / 1e6:.3g}M and {steps / theirs / 1e6:.3g}M a second"
+    return theirs / ours, f"{steps / ours / 1e6:.3g}M and {steps / theirs / 1e6:.3g}M per second"
 
 
 def batched_beside_cartpole() -> tuple[float, str]:
@@ -96,7 +96,7 @@ def growth(small: float, large: float, unit: str) -> tuple[float, str]:
 def time_for_more_rows(rows: int) -> tuple[float, str]:
     """Both sizes take the same number of steps in all."""
     small, large = best_seconds(_batched(ID, rows, 550), _batched(ID, 10 * rows, 55), rounds=3)
-    return growth(small / 550 * 1e3, large / 55 * 1e3, "ms a step")
+    return growth(small / 550 * 1e3, large / 55 * 1e3, "ms per step")
 
 
 def time_for_more_turbines() -> tuple[float, str]:
@@ -104,7 +104,7 @@ def time_for_more_turbines() -> tuple[float, str]:
         _batched(ID, 4096, 10 * 101, n_turbines=100, scenario="recovery"),
         _batched(ID, 4096, 1001, n_turbines=1000, scenario="recovery"),
     )
-    return growth(short / 10, long, "s an episode")
+    return growth(short / 10, long, "s per episode")
 
 
 def peak_megabytes(code: str) -> tuple[float, float]:

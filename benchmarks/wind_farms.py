@@ -74,7 +74,7 @@ def batched_beside_pywake() -> tuple[float, str]:
         1024 / ours,
         max(size / seconds for size, seconds in zip(sizes, theirs, strict=True)),
     )
-    return rate / rival, f"{rate:,.0f} and {rival:,.0f} a second"
+    return rate / rival, f"{rate:,.0f} and {rival:,.0f} per second"
 
 
 def single_beside_pywake() -> tuple[float, str]:
@@ -89,7 +89,7 @@ def single_beside_pywake() -> tuple[float, str]:
                 env.step(action)
 
     ours, theirs = best_seconds(run, _pywake(farm, 1))
-    return theirs * count / ours, f"{count / ours:,.0f} and {1 / theirs:,.1f} a second"
+    return theirs * count / ours, f"{count / ours:,.0f} and {1 / theirs:,.1f} per second"
 
 
 def two_threads_beside_one() -> tuple[float, str]:
