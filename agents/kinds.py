@@ -34,7 +34,7 @@ def _wake_settings(_: Farm) -> dict[str, Settings]:
     """
     return {
         "ppo": {"steps": 400_000, "gae_lambda": 1.0},
-        "sac": {"steps": 200_000},
+        "sac": {"steps": 200_000, "batch_size": 1024},
         "td3": {"steps": 200_000},
         "fitted-q": {
             "steps": 1_000_000,
@@ -59,6 +59,8 @@ def _wind_farm_settings(farm: Farm) -> dict[str, Settings]:
     n_steps = max(2, farm.n_turbines * max(1, round(16 / farm.n_turbines)))
     off_policy = {
         "steps": 300_000,
+        "n_envs": 256,
+        "batch_size": 1024,
         "buffer_size": 100_000,
         "learning_rate": 3e-3,
         "action_noise": 0.3,

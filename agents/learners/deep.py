@@ -71,8 +71,20 @@ PPO = _learner(
         "reward_scale": 5.0,
     },
 )
-# The entropy bonus is paid for every step to come, so any real amount of it biases the policy.
-SAC = _learner("sac", {**_OFF_POLICY, "learning_rate": 2e-3, "n_critics": 1, "ent_coef": 1e-5})
+SAC = _learner(
+    "sac",
+    {
+        **_OFF_POLICY,
+        # A 1% error in the next turbine's value moves the best induction by 0.01 or more.
+        "steps": 2_000_000,
+        "n_envs": 1024,
+        "batch_size": 2048,
+        "buffer_size": 2_000_000,
+        "n_critics": 1,
+        # The bonus is paid for every step to come, so any real amount of it biases the policy.
+        "ent_coef": 1e-5,
+    },
+)
 TD3 = _learner("td3", {**_OFF_POLICY, "n_critics": 2, "target_policy_noise": 0.0})
 # Stable-Baselines3's own defaults but for gamma = 1, on one plain environment.
 STOCK_PPO = _learner("stock-ppo", {"steps": 61_440})
