@@ -144,7 +144,7 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
         found = False
     if not found:
         raise ModuleNotFoundError(
-            f"{purpose} needs the extra '{extra}' (wind-gym[{extra}]). "
-            f'In the wind-gym checkout, run: pip install ".[{extra}]"',
+            f"{purpose} needs the extra '{extra}'. "
+            f'Run pip install "wind-gym[{extra}]", or in a checkout: pip install ".[{extra}]"',
             name=module,
         )
