@@ -13,15 +13,16 @@ LINES = 10_000_000
 _RECORDS_PER_WRITE = 50_000
 _WAKES = [1.0, 0.8, 0.75, 0.74]
 # A process of its own, so that the peak includes Python and its libraries, and nothing else.
+# It is read from /proc, since `ru_maxrss` starts from the parent's peak.
 _CHILD = """
-import pathlib, resource, sys, warnings
+import pathlib, re, sys, warnings
 from wind_lab import calibrate
 
 warnings.simplefilter("ignore")
 fit = calibrate(sys.argv[1], sector=(260, 280) if sys.argv[2] == "long" else None)
 fit.save(pathlib.Path(sys.argv[1]).with_suffix(".toml"))
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(peak if sys.platform == "darwin" else 1024 * peak)
+status = pathlib.Path("/proc/self/status").read_text()
+print(1024 * int(re.search("VmHWM:[^0-9]*([0-9]+)", status)[1]))
 """
 
 
@@ -52,7 +53,7 @@ def _write(path: Path, layout: str, lines: int) -> None:
 
 
 def memory_over_file_size(layout: str, lines: int = LINES) -> tuple[float, str]:
-    """The whole process's peak, for a `long` or a `wide` file."""
+    """The whole process's peak on Linux, for a `long` or a `wide` file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "records.csv"
         _write(path, layout, lines)
