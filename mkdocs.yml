@@ -10,6 +10,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [docs/site.css]
 markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true }
@@ -23,6 +24,7 @@ plugins:
             heading_level: 3
             inherited_members: true
             show_bases: false
+            show_overloads: false
             show_root_toc_entry: false
             show_source: false
 nav:

@@ -57,7 +57,7 @@ def load(directory: str | os.PathLike[str]) -> Agent:
         directory: The run's folder, or `"pretrained"` for the agent that comes with wind-gym and
             steers any `WindFarm`. For a folder of that name, give `"./pretrained"` or a `Path`.
 
-    Example:
+    Examples:
         >>> load("pretrained").learner
         'paired-pg'
     """

@@ -26,7 +26,7 @@ def learner_settings(
         cascade: A farm of any kind, or a scenario's name or file.
         overrides: Changes to the defaults, which are checked.
 
-    Example:
+    Examples:
         >>> learner_settings("ppo", "grid", {"n_epochs": 4})["n_epochs"]
         4
     """

@@ -41,7 +41,7 @@ def train(
         tensorboard: A folder for logs.
         progress: Is called with the steps done and the budget.
 
-    Example:
+    Examples:
         >>> agent = train("fitted-q", "additive", steps=100_000)
         >>> agent.save("my-run")
     """

@@ -45,7 +45,7 @@ def solve(cascade: Scenario) -> AnySolution:
     Args:
         cascade: A farm of any kind, or a scenario's name or file.
 
-    Example:
+    Examples:
         >>> round(solve("input-noise").efficiency, 4)
         0.6692
     """
@@ -76,7 +76,7 @@ def baseline(name: str, cascade: Scenario, seed: int = 0) -> ArrayPolicy:
         cascade: A farm of any kind, or a scenario's name or file.
         seed: For `random`.
 
-    Example:
+    Examples:
         >>> round(baseline("greedy", "additive").induction(turbine=0, speed=8.0), 3)
         0.333
     """
@@ -102,7 +102,7 @@ def read_yaw_table(
             from above. By default it is what the table states, or else the first, with a warning.
         lookup: `nearest` or `linear`. By default it is what the table states, or else the first.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> yaws = {f"turbine_{each}": [0.0, 10.0] for each in range(9)}
         >>> frame = pd.DataFrame({"direction": [260, 270], **yaws})
@@ -188,7 +188,7 @@ def evaluate(
         judge: On a wind farm, `floris` replays the policy's yaws in FLORIS's default model, and
             the score's `judge` has its gain there.
 
-    Example:
+    Examples:
         >>> round(evaluate(lambda observation: -0.5, "input-noise").regret, 4)
         0.0009
     """

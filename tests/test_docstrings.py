@@ -42,4 +42,5 @@ def test_a_function_explains_each_argument_and_has_an_example(name):
 def test_an_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for example in examples_of(name):
+        assert "Examples:" in example.docstring, "under another title, the site shows it as a quote"
         assert doctest.DocTestRunner().run(example).failed == 0

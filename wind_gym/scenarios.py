@@ -41,7 +41,7 @@ def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) ->
             `to_dict()`.
         **overrides: Parameters of the farm. Each changes only the fields that it names.
 
-    Example:
+    Examples:
         >>> farm = load_scenario("additive", n_turbines=5, b={"std": 0.5})
         >>> farm.b.mean, farm.b.std
         (-2.0, 0.5)

@@ -20,7 +20,7 @@ class RegretCallback(BaseCallback):
         env: A scenario or an environment to score on. Default: the one that the model trains on.
         deterministic: False scores the model with its exploration.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import PPO
         >>> model = PPO("MlpPolicy", gym.make("WindCascade-v0"), gamma=1.0)

@@ -40,7 +40,7 @@ class FarmVecEnv(VecEnv):
         render_mode: As for `gym.make`.
         **overrides: Parameters of the farm, as for `gym.make`.
 
-    Example:
+    Examples:
         >>> FarmVecEnv(64, "additive", seed=0).reset().shape
         (64, 2)
     """

@@ -40,7 +40,7 @@ def from_raw_moments(first: float, second: float, third: float) -> dict[str, flo
         second: E[z²].
         third: E[z³].
 
-    Example:
+    Examples:
         >>> from_raw_moments(-2, 4.25, -9.5)
         {'mean': -2.0, 'std': 0.5, 'skew': 0.0}
     """
@@ -85,7 +85,7 @@ def solve_linear(cascade: Cascade) -> LinearSolution:
     Args:
         cascade: A `Cascade`.
 
-    Example:
+    Examples:
         >>> solve_linear(Cascade(n_turbines=2, b=-2)).gains.round(3).tolist()
         [0.2, 0.333]
     """
@@ -112,7 +112,7 @@ def penultimate_induction(cascade: Cascade, speed: ArrayLike) -> Values:
         cascade: A `Cascade` of two or more turbines.
         speed: The speed, or speeds, that the turbine meets, in m/s.
 
-    Example:
+    Examples:
         >>> round(penultimate_induction(Cascade(b=-2), 8.0), 3)
         0.2
     """

@@ -50,7 +50,7 @@ class WindFarmSolution:
             turbulence_intensity: Such as 0.06.
             layout_seed: Which of the random layouts.
 
-        Example:
+        Examples:
             >>> solve("grid").yaw([265, 270]).shape
             (2, 9)
         """
@@ -88,7 +88,7 @@ class WindFarmSolution:
             direction_step: Degrees between its directions. It must divide 360.
             speed_step: m/s between its speeds.
 
-        Example:
+        Examples:
             >>> solve("grid").yaw_table(direction_step=2).save("yaw_table.csv")
         """
         return best_table(self.policy.farm, direction_step, speed_step)

@@ -158,7 +158,7 @@ class YawTable(LookupPolicy):
             path: The file.
             overwrite: Whether to replace one that exists.
 
-        Example:
+        Examples:
             >>> solve("grid").yaw_table().save("yaw_table.csv")
         """
         check_new_file(Path(path), overwrite)

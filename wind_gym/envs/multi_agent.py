@@ -24,7 +24,7 @@ def multi_agent_env(
         render_mode: As for `gym.make`.
         **overrides: Parameters of the farm, as for `gym.make`.
 
-    Example:
+    Examples:
         >>> env = multi_agent_env("additive", reward="own", n_turbines=3)
         >>> env.possible_agents
         ['turbine_0', 'turbine_1', 'turbine_2']

@@ -34,7 +34,7 @@ class Cascade(RowFarm):
     `inflow` is None where the free stream is the constant `wind_speed`. `max_speed`, in m/s,
     bounds and clips the observed speed.
 
-    Example:
+    Examples:
         >>> Cascade(n_turbines=3, c={"mean": 1.0, "std": 0.4}).c.std
         0.4
     """

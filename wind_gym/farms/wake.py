@@ -30,7 +30,7 @@ class WakeFarm(RowFarm):
     `wake_model` is `jensen` or `gaussian`, and `spacing` is in rotor diameters.
     Jensen's model does not depend on `turbulence_intensity`.
 
-    Example:
+    Examples:
         >>> WakeFarm(wake_model="gaussian", spacing=5).max_induction
         0.34
     """

@@ -63,7 +63,7 @@ def calibrate(
         status: The values of the status column to keep.
         speed_unit: For speeds that declare none.
 
-    Example:
+    Examples:
         >>> import pandas as pd
         >>> powers = {"turbine": [1, 2, 3, 4, 5], "power_ratio": [1, 0.7, 0.66, 0.65, 0.645]}
         >>> calibrate(pd.DataFrame(powers), induction=0.25).cascade.n_turbines

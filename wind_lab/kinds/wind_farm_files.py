@@ -59,7 +59,7 @@ def write_steering(
         speed_step: m/s between its speeds.
         overwrite: Whether to replace files that exist.
 
-    Example:
+    Examples:
         >>> round(write_steering("grid", "steering").gain, 2)
         0.03
     """

@@ -71,7 +71,7 @@ def compare(
         command: What the report says reproduces it.
         env: The environment whose wrappers included policies act through, or one by name.
 
-    Example:
+    Examples:
         >>> def lazy(task):
         ...     return lambda observation: -0.5
         >>> results = compare("additive", ["spsa", lazy], seeds=2, steps=10_000, out="study")

@@ -43,7 +43,7 @@ class Task:
         steps: The budget of environment steps. Keeping to it is up to the learner.
         settings: Anything else that the learner reads.
 
-    Example:
+    Examples:
         >>> task = Task("additive", seed=0, steps=1_000)
         >>> envs = task.make_vec(8)
         >>> _ = envs.reset(), envs.step(envs.action_space.sample())

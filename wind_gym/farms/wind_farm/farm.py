@@ -49,7 +49,7 @@ class WindFarm(Farm):
     `describe` says what was understood. `turbine_names` and `hub_height` are None unless given.
     The wake model is flat, so the height serves only to check a rose and to set FLORIS up.
 
-    Example:
+    Examples:
         >>> WindFarm(layout=[[0, 0], [400, 30], [800, 0]], wind_speed=9).n_turbines
         3
     """
@@ -152,7 +152,7 @@ class WindFarm(Farm):
     def describe(self) -> str:
         """The farm in a few lines, with what was understood of the tables that it came from.
 
-        Example:
+        Examples:
             >>> WindFarm(layout=[[0, 0], [400, 30]]).describe().split(" over ")[0]
             'Layout: 2 turbines'
         """
