@@ -34,8 +34,8 @@ ON_FARMS = ("paired-pg", "ppo", "sac", "td3", "stock-ppo")
 ON_ROWS = ("fitted-q", "spsa", *ON_FARMS)
 EQUAL = ("input-noise", "additive", "grid")
 BUDGETS = (10**5, 10**6, 10**7)
-MOST_STEPS = {"stock-ppo": 10**6}  # ten times more take an hour
-LONG_RUNS = {("sac", 10**7), ("td3", 10**7), ("stock-ppo", 10**6)}  # these get one seed
+MOST_STEPS = {"stock-ppo": 10**5}  # ten times more take over ten minutes
+LONG_RUNS = {("sac", 10**7), ("td3", 10**7)}  # these get one seed
 
 
 class Cell(NamedTuple):
