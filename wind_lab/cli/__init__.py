@@ -43,7 +43,7 @@ def _overview(
     """Wind-farm control where the right answer is known.
 
     \b
-    Examples:
+    Example:
       wind-gym compare --agents ppo,fitted-q --out results
     """
 

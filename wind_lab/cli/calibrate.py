@@ -83,7 +83,7 @@ def calibrate(
     """Fit a cascade to measurements.
 
     \b
-    Examples:
+    Example:
       wind-gym calibrate scada.csv --turbines T3,T2,T1 --sector 260:280 --out farm.toml
     """
     import wind_lab

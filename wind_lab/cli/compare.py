@@ -89,7 +89,7 @@ def compare(
     Finished runs are kept, so after an interruption the same command does only what is missing.
 
     \b
-    Examples:
+    Example:
       wind-gym compare --scenario additive --agents ppo,td3 --seeds 5
     """
     with output.working("Loading"):

@@ -67,7 +67,7 @@ def evaluate(
     code: open only those that you trust.
 
     \b
-    Examples:
+    Example:
       wind-gym evaluate greedy --scenario recovery --gif greedy.gif
       wind-gym evaluate yaw_table.csv --scenario plant.yaml --judge floris
     """

@@ -23,7 +23,7 @@ def figures(
     has additive noise, the policy in the last figure.
 
     \b
-    Examples:
+    Example:
       wind-gym figures --set n_turbines=20 --out figures
     """
     from wind_lab.paper_figures import draw_figures

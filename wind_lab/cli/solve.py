@@ -32,7 +32,7 @@ def solve(
     """Find the optimal policy, or the best one found where no optimum is known.
 
     \b
-    Examples:
+    Example:
       wind-gym solve --scenario additive --set b.std=0.5
       wind-gym solve --scenario plant.yaml --out steering
     """

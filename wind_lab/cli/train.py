@@ -39,7 +39,7 @@ def train(
     """Train one agent, save it and score it.
 
     \b
-    Examples:
+    Example:
       wind-gym train td3 --scenario recovery --seed 1 --out my-run
     """
     import agents
