@@ -49,6 +49,14 @@ class Agent(Manifest, ArrayPolicy):
         """Whether it was trained on many layouts and winds, so as to act on others too."""
         return self._any_layout
 
+    @property
+    def fixed_parameters(self) -> tuple[str, ...] | None:
+        """The parameters of its farm that it depends on, or None if it depends on all of them.
+
+        An agent for any layout has met many farms and winds, but only one value of each of these.
+        """
+        return setup_for(self.farm).fixed_for_any_layout if self._any_layout else None
+
     def _batch(self, observation: ArrayLike) -> tuple[Floats, bool]:
         if not isinstance(self._policy, SharedActor):
             return super()._batch(observation)

@@ -32,6 +32,7 @@ class TrainingSetup:
         ppo_builder: That of `ppo`, if it has one of its own.
         network_inputs: Gives what the network of `paired-pg` or `es` is fed.
         check_observations: Refuses a batch, in `Agent.predict`, whose values no such farm gives.
+        fixed_for_any_layout: The `Agent.fixed_parameters` of the kind's pretrained agent.
     """
 
     settings: Callable[[Farm], Mapping[str, Settings]] = lambda _: {}
@@ -39,6 +40,7 @@ class TrainingSetup:
     network_inputs: Callable[[Farm], NetworkInputs] = plain_inputs
     check_observations: Callable[[Floats], None] = lambda _: None
     ppo_builder: str | None = None
+    fixed_for_any_layout: tuple[str, ...] | None = None
 
 
 def _cascade_settings(_: Farm) -> dict[str, Settings]:
@@ -194,12 +196,23 @@ SETUPS: dict[type[Farm], TrainingSetup] = {
     Cascade: TrainingSetup(_cascade_settings, _ROW_BUILDER, row_inputs, check_observations),
     WakeFarm: TrainingSetup(_wake_settings, _ROW_BUILDER, row_inputs, check_observations),
     WindFarm: TrainingSetup(
-        _wind_farm_settings, _WIND_FARM_BUILDER, mirrored_inputs, check_observations
+        _wind_farm_settings,
+        _WIND_FARM_BUILDER,
+        mirrored_inputs,
+        check_observations,
+        fixed_for_any_layout=("max_yaw", "direction_error"),
     ),
     DynamicWindFarm: TrainingSetup(
         _dynamic_settings,
         network_inputs=shared_inputs,
         ppo_builder="agents.sb3.shared_ppo:SharedPPOBuilder",
+        fixed_for_any_layout=(
+            "time_step",
+            "yaw_rate",
+            "travel_price",
+            "direction_spread",
+            "direction_memory",
+        ),
     ),
 }
 

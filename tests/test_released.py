@@ -81,7 +81,8 @@ def trajectory(name):
 
 
 def test_public_names_and_flags():
-    assert interface() == pinned("interface") | pinned("interface-2") | pinned("interface-3")
+    earlier = pinned("interface") | pinned("interface-2") | pinned("interface-3")
+    assert interface() == earlier | pinned("interface-4")
 
 
 RELEASED = pinned("interface") | pinned("interface-2")

@@ -89,3 +89,20 @@ def test_a_damaged_run_is_explained(run, damage, message):
     damage(run)
     with pytest.raises(ValueError, match=message):
         load(run)
+
+
+@pytest.mark.parametrize(
+    ("name", "fixed"),
+    [
+        ("pretrained", "max_yaw direction_error"),
+        ("pretrained-dynamic", "time_step yaw_rate travel_price direction_spread direction_memory"),
+    ],
+)
+def test_a_pretrained_agent_depends_on_a_few_parameters_of_its_farm(name, fixed):
+    agent = load(name)
+    assert agent.fixed_parameters == tuple(fixed.split())
+    assert set(agent.fixed_parameters) < set(agent.farm.to_dict())
+
+
+def test_any_other_agent_depends_on_all_of_them():
+    assert train("es", "grid", steps=100).fixed_parameters is None
