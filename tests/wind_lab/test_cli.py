@@ -187,10 +187,10 @@ def test_the_command_that_a_report_shows_reproduces_its_study(cli, monkeypatch):
 
 
 def test_an_unwritable_folder_is_refused_before_training(cli, monkeypatch):
-    def refuse(**_):
+    def refuse(*_, **__):
         raise PermissionError(13, "Permission denied")
 
-    monkeypatch.setattr("tempfile.NamedTemporaryFile", refuse)
+    monkeypatch.setattr("pathlib.Path.touch", refuse)
     assert "Cannot write to run" in cli("train", "ppo", "--out", "run", status=2).err
 
 

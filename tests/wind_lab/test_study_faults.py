@@ -6,17 +6,20 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from wind_gym import Cascade
-from wind_gym.support.storage import write_file, write_folder
+from wind_gym.support.storage import check_folder, write_file, write_folder
 from wind_lab import compare
 from wind_lab.report import tables
 from wind_lab.report.notes import scenario_notes
 from wind_lab.study import cluster
+from wind_lab.study.runs import failed, run_job
 from wind_lab.study.stored import study_from
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -100,6 +103,54 @@ def test_a_failed_write_names_its_path(tmp_path, monkeypatch, write):
     with pytest.raises(OSError, match=r"wanted \(No space left"):
         write(tmp_path / "wanted")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_denied_folder_is_tried_once_though_windows_calls_it_writable(tmp_path, monkeypatch):
+    tries = []
+
+    def deny(*_):
+        tries.append(1)
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    with monkeypatch.context() as windows, pytest.raises(ValueError, match="Cannot write to"):  # noqa: PT012
+        # There, `tempfile` goes on trying names for as long as `os.access` allows writing.
+        windows.setattr("tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt", "open": deny}))
+        windows.setattr("tempfile._os.O_TEMPORARY", 0, raising=False)
+        windows.setattr("tempfile.TMP_MAX", 50)
+        windows.setattr(os, "open", deny)
+        check_folder(tmp_path / "study")
+    assert len(tries) == 1
+
+
+@pytest.mark.parametrize("failing", [(), (1,), (0, 1)])
+def test_compare_warns_of_failed_runs_and_keeps_the_rest(tmp_path, monkeypatch, failing):
+    def run(job, progress):
+        return failed(RuntimeError("no luck")) if job.seed in failing else run_job(job, progress)
+
+    monkeypatch.setattr("wind_lab.study.local.run_job", run)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results = compare(agents=["spsa"], out=tmp_path, **SHORT)
+    said = [str(each.message) for each in caught if "failed" in str(each.message)]
+    assert len(results["scenarios"][0]["failed"]) == len(failing)
+    assert len(said) == bool(failing)
+    for text in said:
+        assert text.startswith(f"{len(failing)} of 2 runs failed")
+        assert text.endswith(f"spsa on short with seed {failing[0]}. RuntimeError: no luck")
+
+
+def test_a_learner_and_its_child_print_what_a_windows_pipe_cannot_encode(
+    tmp_path, monkeypatch, capfd
+):
+    def learner(task):
+        print("\u03c3 out")
+        print("\u03c3 err", file=sys.stderr)
+        subprocess.run([sys.executable, "-c", "print(chr(0x3C3), 'child')"], check=True)
+        return lambda _: 0.0
+
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252:strict")
+    results = compare(agents=learner, out=tmp_path, **SHORT | {"seeds": 1})
+    assert results["scenarios"][0]["failed"] == []
+    assert capfd.readouterr().err.split()[::2] == ["\\u03c3"] * 3
 
 
 @pytest.mark.slow

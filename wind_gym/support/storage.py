@@ -3,7 +3,6 @@
 import json
 import platform
 import shutil
-import tempfile
 import uuid
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -88,8 +87,10 @@ def check_folder(folder: Path, allowed: Collection[str] | None = ()) -> None:
                 f"{', ...' if len(others) > 3 else ''}). Choose a new or empty folder."
             )
     try:
-        with tempfile.NamedTemporaryFile(dir=existing, prefix=_PARTIAL):
-            pass
+        # Not with `tempfile`: on Windows it takes a denial for a name in use, and tries 2³¹ more.
+        probe = _partial(existing)
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise ValueError(
             f"Cannot write to {folder} ({error.strerror}). Choose a folder that you can write to."

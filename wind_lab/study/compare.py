@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,7 @@ def compare(
     """Run a study into the folder `out`, and return what `results.json` there holds.
 
     Runs that `out` already has are reused, and scored again if the wake model or the search has
-    changed since.
+    changed since. If runs fail, the rest go on, and a warning says so at the end.
 
     Args:
         scenarios: One, a list, or a dict by name.
@@ -133,6 +134,14 @@ def compare(
     data = study_data(study)
     write_file(folder / _RESULTS, json_bytes(data))
     write_report(study, folder)
+    if failures:
+        first = next(job for job in jobs if job.folder in failures)
+        warnings.warn(
+            f"{len(failures)} of {len(jobs)} runs failed, and {folder / _RESULTS} lists them. "
+            f"The first was {first.name} on {first.scenario} with seed {first.seed}. "
+            f"{failures[first.folder]}",
+            stacklevel=2,
+        )
     return data
 
 

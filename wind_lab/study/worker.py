@@ -51,11 +51,14 @@ class Worker:
 
     def __init__(self) -> None:
         self.share, self.is_reusable, self._is_ready = 0.0, True, False
+        # A learner, and any process that it starts, may print what a Windows pipe cannot encode.
+        encoding = os.environ.get("PYTHONIOENCODING", "").partition(":")[0]
+        any_text = {"PYTHONIOENCODING": f"{encoding}:backslashreplace"}
         self._process = subprocess.Popen(
             [sys.executable, "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=dict.fromkeys(_THREAD_LIMITS, "1") | os.environ,
+            env=dict.fromkeys(_THREAD_LIMITS, "1") | os.environ | any_text,
             start_new_session=True,  # which also leaves Ctrl-C to the study
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
