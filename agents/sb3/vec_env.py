@@ -1,12 +1,13 @@
 """The batched environment as a Stable-Baselines3 `VecEnv`."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import repeat
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
@@ -35,8 +36,8 @@ class FarmVecEnv(VecEnv):
 
     Each step's infos are the farm's, with `TimeLimit.truncated`, and with `terminal_observation`
     where an episode ends. All environments draw from one random stream, so runs with different
-    seeds share no noise. Attributes and methods belong to the one batched environment, whatever
-    `indices` says.
+    seeds share no noise. `get_attr`, `set_attr` and `env_method` act on each environment of
+    `indices`, but the farm is fixed, and environments step only together.
 
     Args:
         num_envs: The number of environments.
@@ -144,29 +145,77 @@ class FarmVecEnv(VecEnv):
             for each in frames or [None] * self.num_envs
         ]
 
+    @cached_property
+    def _attributes(self) -> dict[tuple[int, str], object]:
+        """What `set_attr` has set, by environment and name."""
+        return {}
+
+    def _get_indices(self, indices: VecEnvIndices) -> list[int]:
+        envs = range(self.num_envs)
+        return [envs[index] for index in super()._get_indices(indices)]
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        single = attr_name in ("observation_space", "action_space")
-        value = getattr(self._env, f"single_{attr_name}" if single else attr_name)
-        return [value for _ in self._get_indices(indices)]
+        return [self._get_wrapper_attr(index, attr_name) for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        if attr_name in _FIXED or attr_name in dir(self.farm):
+        for index in self._get_indices(indices):
+            self._set_wrapper_attr(index, attr_name, value)
+
+    def _get_wrapper_attr(self, index: int, name: str) -> Any:
+        """One environment's `get_wrapper_attr`. What it has not been given is the batch's."""
+        if (index, name) in self._attributes:
+            return self._attributes[index, name]
+        if name in ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr"):
+            return partial(getattr(self, f"_{name}"), index)
+        if name in ("observation_space", "action_space"):
+            name = f"single_{name}"
+        return self.metadata if name == "metadata" else getattr(self._env, name)
+
+    def _has_wrapper_attr(self, index: int, name: str) -> bool:
+        try:
+            self._get_wrapper_attr(index, name)
+        except AttributeError:
+            return False
+        return True
+
+    def _set_wrapper_attr(self, index: int, name: str, value: Any, *, force: bool = True) -> bool:
+        if not (force or self._has_wrapper_attr(index, name)):
+            return False
+        if name in _FIXED or name in dir(self.farm):
             raise ValueError(
-                f"{attr_name} cannot be set to {checks.shown(value)}: an environment and its farm "
+                f"{name} cannot be set to {checks.shown(value)}: an environment and its farm "
                 "are fixed once made. Make a new one, as in FarmVecEnv(num_envs, n_turbines=3)."
             )
-        setattr(self._env, attr_name, value)
+        if name == "np_random":  # which the environments share
+            self._env.np_random = value
+        else:
+            self._attributes[index, name] = value
+        return True
 
     def env_method(
-        self,
-        method_name: str,
-        *method_args: object,
-        indices: VecEnvIndices = None,
-        **kwargs: object,
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        result = getattr(self._env, method_name)(*method_args, **kwargs)
-        is_per_env = method_name == "render" and result is not None
-        return [result[index] if is_per_env else result for index in self._get_indices(indices)]
+        envs = self._get_indices(indices)
+        if method_name == "step":
+            raise ValueError("A FarmVecEnv's environments step only together. Call its step().")
+        if method_name == "reset":
+            return self._reset_envs(envs, *method_args, **kwargs)
+        if method_name == "render":
+            frames = self._env.render(*method_args, **kwargs)
+            return [None if frames is None else frames[index] for index in envs]
+        return [method(*method_args, **kwargs) for method in self.get_attr(method_name, envs)]
+
+    def _reset_envs(
+        self, envs: list[int], *, seed: int | None = None, options: Info | None = None
+    ) -> list[tuple[Observations, Info]]:
+        """Each of these environments' `reset`, in one call to the batch."""
+        masked = {**(options or {}), "reset_mask": np.isin(np.arange(self.num_envs), envs)}
+        try:
+            observations, info = self._env.reset(seed=seed, options=masked)
+        except ResetNeeded:  # a batch's first reset is of all
+            observations, info = self._env.reset(seed=seed, options=options)
+        infos = _info_dicts(_without_masks(info), self.num_envs)
+        return [(observations[index], infos[index]) for index in envs]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

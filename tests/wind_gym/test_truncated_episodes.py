@@ -31,7 +31,7 @@ def test_a_batch_is_truncated_and_then_reset():
     assert not np.any([step[2] for step in steps])
     assert [step[3][0] for step in steps] == [False, True, False, False]
     assert steps[2][4]["yaw"].shape == (2, 3)
-    assert not steps[2][4]["_yaw"].any()
+    assert steps[2][4]["_yaw"].all()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """Many episodes stepped as arrays, on any kind of farm."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import gymnasium as gym
@@ -18,20 +20,25 @@ from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
 
 _Transitions = tuple[Observations, Floats, Bools, Bools, Info]
+_Stream = tuple[Bools, np.random.Generator]  # a generator, and the environments that draw from it
 
 
 class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
     """What `gym.make_vec` returns for each of wind-gym's ids.
 
     It takes the single environment's arguments, `max_episode_steps`, and `autoreset_mode`:
-    next-step (the default), same-step or disabled. An automatic reset takes no options.
+    next-step (the default), same-step or disabled. An automatic reset takes no options, and its
+    info is the new episode's.
 
     `reset` takes the single environment's options, each one value or one per environment, and
-    `reset_mask`, which leaves the others as they are. All draw from one random stream, except
-    that those whose seed is None in a list of seeds keep to the stream that they had.
+    `reset_mask`, which leaves the others as they are. Environments that were seeded together draw
+    from one random stream. Those outside the mask, or whose seed in a list is None, keep theirs.
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    _recorder: Recorder | None = None  # Gymnasium 1.1 also closes a batch that was refused
+    _earlier_streams: Sequence[_Stream] = ()  # of environments that the last seed left out
+    _is_seeded_by_mask = False
 
     def __init__(
         self,
@@ -61,9 +68,18 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
         self._step: int | Ints = 0
         self._first_step: int | Ints = 0
         self._ended: Bools | None = None
-        self._unseeded: tuple[Bools, np.random.Generator] | None = None
         self._all_envs = np.ones(size, np.bool_)
         self._begun = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if stream := vars(self).pop("_unseeded", None):  # as release 0.3 pickled it
+            self._earlier_streams = [stream]
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When an environment whose episode has ended starts the next."""
+        return self._mode
 
     def reset(
         self,
@@ -74,38 +90,58 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
         given = reset_options(options, (*self._farm.RESET_OPTIONS, "reset_mask"))
         envs = self._reset_mask(given.get("reset_mask"))
         start = self._batch.check_options(given) if given.keys() - {"reset_mask"} else {}
-        if seed is not None:
-            self._seed(seed)
-        self._restart(envs, start)
-        info = self._batch.info(self._step)
-        self._info_layout = {key: (each.shape, each.dtype) for key, each in info.items()}
-        self._begun = True
         marked = self._all_envs if envs is None else envs
+        if seed is not None:
+            self._seed(seed, marked)
+        # An empty mask still draws, unless a masked seed is in play. `_draw` says why.
+        if marked.any() or (seed is None and not self._is_seeded_by_mask):
+            self._restart(envs, start)
+        info = self._batch.info(self._step)
+        self._begun = True
         return self._batch.observe(self._step), _with_masks(info, marked)
 
-    def _seed(self, seed: int | Sequence[int | None]) -> None:
-        """Seed the batch's one random stream. A list of seeds is mixed into one."""
+    def _seed(self, seed: int | Sequence[int | None], envs: Bools) -> None:
+        """Give these environments a new random stream. A list of seeds is mixed into one."""
         if not isinstance(seed, Sequence) and np.ndim(seed) == 0:
-            super().reset(seed=checks.integer("seed", seed, 0, 2**128))
-            self._unseeded = None
+            seeded, number = envs, checks.integer("seed", seed, 0, 2**128)
+        else:
+            seeds = list(seed)  # type: ignore[arg-type]
+            if len(seeds) != self.num_envs:
+                raise ValueError(f"Give one seed or {self.num_envs} of them, got {len(seeds)}.")
+            seeded = envs & [each is not None for each in seeds]
+            entropy = [checks.integer("seed", each, 0, 2**128) for each in compress(seeds, seeded)]
+            number = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+        if not seeded.any():
             return
-        seeds = list(seed)  # type: ignore[arg-type]
-        if len(seeds) != self.num_envs:
-            raise ValueError(f"Give one seed or {self.num_envs} of them, got {len(seeds)}.")
-        entropy = [checks.integer("seed", each, 0, 2**128) for each in seeds if each is not None]
-        if not entropy:
-            return
-        kept = np.array([each is None for each in seeds])
-        stream = self.np_random if self._unseeded is None else self._unseeded[1]
-        self._unseeded = (kept, stream) if kept.any() else None
-        super().reset(seed=int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]))
+        streams = [] if seeded.all() else self._streams()
+        self._earlier_streams = [
+            (kept, rng) for own, rng in streams if (kept := own & ~seeded).any()
+        ]
+        self._is_seeded_by_mask = not envs.all()
+        super().reset(seed=number)
 
-    def _draw(self, sample: Callable[[np.random.Generator], Values]) -> Values:
-        """The batch's `Draw`: environments that were given no seed keep their earlier stream."""
-        if self._unseeded is None:
+    def _streams(self) -> list[_Stream]:
+        """Every stream that is in use. The last is `np_random`."""
+        latest = self._all_envs
+        for own, _ in self._earlier_streams:
+            latest = latest & ~own
+        return [*self._earlier_streams, (latest, self.np_random)]
+
+    def _draw(
+        self, sample: Callable[[np.random.Generator], Values], envs: Bools | None = None
+    ) -> Values:
+        """The batch's `Draw`, for these environments or all. Each gets its own stream's values."""
+        if not self._earlier_streams:
             return sample(self.np_random)
-        envs, stream = self._unseeded
-        return np.where(envs, sample(stream), sample(self.np_random))
+        streams = self._streams()
+        # After a masked seed, one stream's episodes must not move another stream on. Otherwise
+        # every reset and step draws from all streams, and seeded trajectories depend on that.
+        if envs is not None and self._is_seeded_by_mask:
+            streams = [(own, rng) for own, rng in streams if (own & envs).any()]
+        values: Values = 0.0
+        for own, rng in streams:
+            values = np.where(own, sample(rng), values)
+        return values
 
     def _reset_mask(self, given: ArrayLike | None) -> Bools | None:
         if given is None:
@@ -126,7 +162,7 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
             envs, self._ended = None, None
             self._step = self._first_step = self._batch.reset(self._draw, None, start)
         else:
-            first = self._batch.reset(self._draw, envs, start)
+            first = self._batch.reset(partial(self._draw, envs=envs), envs, start)
             self._step = np.where(envs, first, self._step)
             self._first_step = np.where(envs, first, self._first_step)
             if self._ended is not None:
@@ -155,8 +191,7 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
         if ended is not None and self._mode is AutoresetMode.SAME_STEP:
             last = self._batch.observe(self._step)
             final = {"final_obs": last, "final_info": _with_masks(values, ended)}
-            info = _with_masks(values, ~ended) | _with_masks(final, ended)
-            self._restart(ended, {})
+            info = self._autoreset(ended, values) | _with_masks(final, ended)
         else:
             info = _with_masks(values, self._all_envs)
         return self._batch.observe(self._step), reward, terminated, truncated, info
@@ -166,20 +201,29 @@ class FarmVectorEnv(HasFarm[FarmType], VectorEnv[Observations, ArrayLike, Any]):
         size = self.num_envs
         if waiting.all():
             reward, (terminated, truncated) = np.zeros(size), np.zeros((2, size), np.bool_)
-            values = {key: np.zeros(*layout) for key, layout in self._info_layout.items()}
+            values = None
         else:
             self._step = np.where(waiting, 0, self._step)
             reward, terminated, truncated, values = self._advance(actions, waiting)
             terminated &= ~waiting
             truncated &= ~waiting
-        self._restart(waiting, {})
-        info = _with_masks(values, ~waiting)
+        info = self._autoreset(waiting, values)
         return self._batch.observe(self._step), reward, terminated, truncated, info
+
+    def _autoreset(self, envs: Bools, stepped: Info | None) -> Info:
+        """Restart these environments. Returns their reset's infos, among the others' `stepped`."""
+        self._restart(envs, {})
+        info = self._batch.info(self._step)
+        if stepped is not None and not envs.all():
+            # Transposed, an array has the environment on its last axis, along which `envs` runs.
+            info = {key: np.where(envs, info[key].T, each.T).T for key, each in stepped.items()}
+        return _with_masks(info, self._all_envs)
 
     def _advance(self, actions: ArrayLike, idle: Bools | None) -> tuple[Floats, Bools, Bools, Info]:
         """Step the batch. Returns the rewards, terminations, truncations and infos."""
         step, size = self._step, self.num_envs
-        reward, values = self._batch.step(self._draw, step, np.array(actions, np.float64), idle)
+        draw = self._draw if idle is None else partial(self._draw, envs=~idle)
+        reward, values = self._batch.step(draw, step, np.array(actions, np.float64), idle)
         self._step = step + 1
         if self._recorder is not None:
             self._recorder.step(step, values, self._batch.info(self._step), self._batch)

@@ -19,6 +19,7 @@ class FarmEnv(HasFarm[FarmType], gym.Env[Observations, ArrayLike]):
     """What `gym.make` returns for each of wind-gym's ids."""
 
     metadata = METADATA
+    _recorder: Recorder | None = None
 
     def __init__(
         self, scenario: Scenario | None = None, render_mode: str | None = None, **overrides: object
