@@ -12,7 +12,6 @@ From `gym.make` to a step, the code runs through these modules:
 import gymnasium
 
 from wind_gym.envs.batched import FarmVectorEnv
-from wind_gym.envs.multi_agent import multi_agent_env, parallel_env
 from wind_gym.envs.single import FarmEnv
 from wind_gym.farms.base import Farm
 from wind_gym.farms.cascade import Cascade
@@ -20,6 +19,7 @@ from wind_gym.farms.dynamic.farm import DynamicWindFarm
 from wind_gym.farms.wake import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.kinds import KINDS
+from wind_gym.multi_agent import multi_agent_env, parallel_env
 from wind_gym.policy import Policy
 from wind_gym.scenarios import (
     DYNAMIC_SCENARIOS,
@@ -28,7 +28,7 @@ from wind_gym.scenarios import (
     Scenario,
     load_scenario,
 )
-from wind_gym.support.compatibility import alias_module
+from wind_gym.support.compatibility import alias_class, alias_module
 
 __all__ = [
     "DYNAMIC_SCENARIOS",
@@ -62,3 +62,6 @@ for _kind in KINDS:
 for _name in ("cascade", "noise", "wake"):
     alias_module(f"wind_gym.{_name}", f"wind_gym.farms.{_name}")
 alias_module("wind_gym.farms.wind_farm.remarks", "wind_gym.support.notes", Remark="Note")
+alias_module("wind_gym.envs.multi_agent", "wind_gym.multi_agent")
+alias_class("wind_gym.envs.aec", "TurbinesEnv", "wind_gym.pettingzoo_env")
+alias_class("wind_gym.envs.parallel", "ParallelTurbinesEnv", "wind_gym.pettingzoo_env")

@@ -23,8 +23,7 @@ from wind_gym.scenarios import (
 )
 
 if TYPE_CHECKING:  # for annotations only, as they need PettingZoo
-    from wind_gym.envs.aec import TurbinesEnv
-    from wind_gym.envs.parallel import ParallelTurbinesEnv
+    from wind_gym.pettingzoo_env import ParallelTurbinesEnv, TurbinesEnv
 
 __all__ = [
     "ALL_SCENARIOS",

@@ -1,8 +1,13 @@
+import copy
+import json
+import pickle
+
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 
-from wind_gym import FarmEnv, multi_agent_env
+from baselines import evaluate
+from wind_gym import FarmEnv, multi_agent_env, parallel_env
 
 checks = pytest.importorskip("pettingzoo.test")
 
@@ -62,13 +67,79 @@ def test_an_episode_may_start_down_the_row():
     assert (env.agents, env.agent_selection) == (["turbine_2", "turbine_3"], "turbine_2")
 
 
-def test_mistakes_are_named():
+@pytest.mark.parametrize("make", [multi_agent_env, parallel_env])
+def test_a_name_can_be_read_as_from_any_dict(make):
+    env = make("grid", layout=[[0, 0], [400, 0]], turbine_names=["West", "East"])
+    first = env.reset(seed=0)
+    info = (env.infos if first is None else first[1])["turbine_1"]
+    copies = {**info}, dict(info.items()), copy.deepcopy(info), pickle.loads(pickle.dumps(info))
+    for each in (info, *copies, json.loads(json.dumps(info))):
+        assert (each["name"], each) == ("East", info)
+
+
+@pytest.mark.parametrize("name", ["additive", "grid"])
+def test_an_info_has_all_its_keys_before_the_agents_turn(name):
+    env = multi_agent_env(name)
+    env.reset(seed=0)
+    early = dict(env.infos)
+    for _ in env.possible_agents:
+        env.step([0.0])
+    for agent, info in early.items():
+        assert (info.keys(), info["power_watts"]) == (env.infos[agent].keys(), 0)
+        assert agent == f"turbine_{info['turbine']}"
+
+
+ROW = {"layout": [[0, 0], [400, 0], [800, 0]]}
+EVERY_KIND = {"additive": {}, "grid": ROW, "grid-dynamic": ROW | {"episode_steps": 3}}
+
+
+@pytest.mark.parametrize("name", EVERY_KIND)
+def test_a_mistake_is_named_on_its_own_turn_and_play_goes_on(name):
     with pytest.raises(ValueError, match="shared"):
-        multi_agent_env(reward="team")
-    env = multi_agent_env()
+        multi_agent_env(name, reward="team")
+    env, twin = (multi_agent_env(name, **EVERY_KIND[name]) for _ in range(2))
     with pytest.raises(ResetNeeded):
         env.step([0.0])
     with pytest.warns(UserWarning, match="sped"):
-        env.reset(options={"sped": 8})
-    with pytest.raises(ValueError, match="turbine_0 has not ended"):
+        env.reset(seed=0, options={"sped": 8})
+    twin.reset(seed=0)
+    reused = np.zeros(1)
+    for agent in env.agent_iter():
+        env.last()[0][:] = 9  # the caller's own
+        np.testing.assert_equal(env.last(), twin.last())
+        if any(env.last()[2:4]):
+            action, mistakes = None, [(reused, f"{agent} is terminated or truncated")]
+        else:
+            reused += 0.1
+            action, mistakes = reused, [(None, f"{agent} has not ended"), ([np.nan], "NaN")]
+            mistakes += [([0, 0], "shape"), ("left", "a number")]
+        for mistake, message in mistakes:
+            with pytest.raises(ValueError, match=message):
+                env.step(mistake)
+        env.step(action)
+        twin.step(copy.copy(action))
+    with pytest.raises(ResetNeeded):
         env.step(None)
+
+
+@pytest.mark.parametrize("name", EVERY_KIND)
+def test_every_kind_has_its_farm_and_generator_and_can_be_pickled(name):
+    env, twin = (multi_agent_env(name, **EVERY_KIND[name]) for _ in range(2))
+    assert env.farm == FarmEnv(name, **EVERY_KIND[name]).farm
+    env.np_random = np.random.default_rng(5)
+    env.reset()
+    twin.reset(seed=5)
+    for _ in range(3):
+        env = pickle.loads(pickle.dumps(env))
+        env.step([0.5])
+        twin.step([0.5])
+    np.testing.assert_equal(env.last(), twin.last())
+
+
+def test_the_aec_form_in_time_is_scored_as_its_scenario_is():
+    from pettingzoo.utils import aec_to_parallel
+
+    env = multi_agent_env("pair-dynamic", episode_steps=3)
+    policies = {agent: lambda _: 0.2 for agent in env.possible_agents}
+    targets = env, aec_to_parallel(env), env.farm
+    assert len({evaluate(policies, each, episodes=4).reward for each in targets}) == 1

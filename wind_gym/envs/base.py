@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
@@ -92,18 +91,6 @@ def reset_options(options: dict[str, Any] | None, known: Collection[str]) -> Opt
     if not isinstance(options, Mapping):
         raise ValueError(f"options must be a dict with keys from {list(known)}, got {options!r}.")
     checks.known_keys("reset option", options, known)
-    return options
-
-
-def known_options(options: dict[str, Any] | None, farm: Farm) -> dict[str, Any] | None:
-    """Drop unknown reset options with a warning, as PettingZoo's API must accept any."""
-    known = farm.RESET_OPTIONS
-    if isinstance(options, Mapping) and (unknown := [key for key in options if key not in known]):
-        warnings.warn(
-            f"The reset options {unknown} were ignored. Choose from: {', '.join(known)}.",
-            stacklevel=3,
-        )
-        return {key: value for key, value in options.items() if key in known}
     return options
 
 

@@ -1,5 +1,6 @@
 """Keep released names working: of modules, which pickles store, and of arguments."""
 
+import importlib
 import sys
 from types import ModuleType
 from typing import TypeVar
@@ -13,6 +14,18 @@ def alias_module(old_name: str, module_name: str, **renamed: str) -> None:
     members = {name: each for name, each in vars(module).items() if not name.startswith("__")}
     vars(alias).update(members, **{old: members[new] for old, new in renamed.items()})
     sys.modules[old_name] = alias
+
+
+def alias_class(old_module: str, name: str, module_name: str) -> None:
+    """Let pickles find one class in a module that is gone, and import its new module only then."""
+
+    def find(wanted: str) -> object:
+        if wanted != name:
+            raise AttributeError(f"module {old_module!r} has no attribute {wanted!r}")
+        return getattr(importlib.import_module(module_name), name)
+
+    sys.modules[old_module] = alias = ModuleType(old_module)
+    vars(alias)["__getattr__"] = find
 
 
 def scenario_argument(

@@ -8,8 +8,7 @@ from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario, load_scenario
 from wind_gym.support import checks
 
 if TYPE_CHECKING:
-    from wind_gym.envs.aec import TurbinesEnv
-    from wind_gym.envs.parallel import ParallelTurbinesEnv
+    from wind_gym.pettingzoo_env import DynamicTurbinesEnv, ParallelTurbinesEnv, TurbinesEnv
 
 
 def multi_agent_env(
@@ -18,10 +17,10 @@ def multi_agent_env(
     reward: str = "shared",
     render_mode: str | None = None,
     **overrides: object,
-) -> "TurbinesEnv":
+) -> "TurbinesEnv | DynamicTurbinesEnv":
     """A PettingZoo AEC environment with one agent per turbine. It needs the extra `pettingzoo`.
 
-    For a farm in time it is `parallel_env` behind PettingZoo's `parallel_to_aec`.
+    On a farm in time, the agents of `parallel_env` give their actions in turn.
 
     Args:
         scenario: A farm of any kind, or a scenario's name or file.
@@ -35,14 +34,11 @@ def multi_agent_env(
         ['turbine_0', 'turbine_1', 'turbine_2']
     """
     checks.require_extra("pettingzoo", "pettingzoo", "A multi-agent environment")
-    from pettingzoo.utils import parallel_to_aec
-
-    from wind_gym.envs.aec import TurbinesEnv
+    from wind_gym.pettingzoo_env import DynamicTurbinesEnv, TurbinesEnv
 
     farm = load_scenario(scenario, **overrides)
     if isinstance(farm, DynamicWindFarm):
-        in_turn = parallel_to_aec(parallel_env(farm, reward=reward, render_mode=render_mode))
-        return cast(TurbinesEnv, in_turn)
+        return DynamicTurbinesEnv(farm, reward, render_mode)
     return TurbinesEnv(farm, reward, render_mode)
 
 
@@ -67,7 +63,7 @@ def parallel_env(
         ['turbine_0', 'turbine_3']
     """
     checks.require_extra("pettingzoo", "pettingzoo", "A multi-agent environment")
-    from wind_gym.envs.parallel import ParallelTurbinesEnv
+    from wind_gym.pettingzoo_env import ParallelTurbinesEnv
 
     if overrides.pop("dynamic", True) is not True:
         raise ValueError("Only a farm in time has a parallel form. Use multi_agent_env.")
