@@ -113,6 +113,7 @@ def _search(fields: Problem, places: Ints, starts: Floats, trial: Floats, groups
                 break
         if index:
             crossover.adopt(problem, starts[0], best, trial, groups, _OTHER_OPTIMUM)
+    ascent.drop_idle_yaws(problem, starts[0])
 
 
 def best_steered_yaws(

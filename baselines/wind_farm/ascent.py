@@ -28,6 +28,9 @@ _NUDGE = 1e-6  # the step of a finite difference
 # A pair is listed within this many widths of the widest wake that its turbine can have. Episodes
 # use `wakes.REACH`, and the yaws that are found are scored in those.
 _REACH = 3.2
+# A yaw must earn this share of a turbine's mean power for each square radian, which is 0.12% at
+# 20°. A yaw that steers a wake earns a hundred times that. Less may be the rounding of a curve.
+_LEAST_EARNINGS = 0.01
 # Numba would compile a function once for Python's True and again for False, but not for NumPy's.
 _YES: Any = np.True_
 _NO: Any = np.False_
@@ -314,3 +317,21 @@ def watts_at(problem: Problem, yaws: Floats) -> float:
     for step in range(len(yaws)):
         problem.yaws[step] = yaws[step]
     return sweep(problem, _NO, _NO)
+
+
+@compiled(calls=_CALLS)
+def drop_idle_yaws(problem: Problem, best: Floats) -> None:
+    """Set to 0 each of the yaws in `best` that earns too little to be worth having."""
+    most = watts_at(problem, best)
+    set_adjoints(problem, best[:0])
+    least = _LEAST_EARNINGS * most / len(best)
+    for step in range(len(best)):
+        yaw = best[step]
+        # The first-order estimate spares most turbines a run of the whole farm.
+        if yaw_value(problem, step, yaw) - yaw_value(problem, step, 0.0) >= least * yaw * yaw:
+            continue
+        best[step] = 0.0
+        if most - watts_at(problem, best) >= least * yaw * yaw:
+            best[step] = yaw
+        most = watts_at(problem, best)
+        set_adjoints(problem, best[:0])

@@ -119,4 +119,5 @@ def search(
         if repeats >= patience:
             break
     polish.polish(problem, best, inverse_hessian, work)
+    ascent.drop_idle_yaws(problem, best)
     return room

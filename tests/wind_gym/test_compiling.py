@@ -35,3 +35,20 @@ def test_compiling_is_announced_once_and_only_when_it_happens(python, tmp_path, 
     assert python(start + "numba.njit(lambda: 1)()") == ""  # the user's own code
     run = start + "double(1), double(1.5)"
     assert [python(run).count("wind-gym is compiling") for _ in range(2)] == [1, 0]
+
+
+EPISODES = """
+import gymnasium as gym, wind_gym
+for name in ("WindFarm-v0", "WindFarmDynamic-v0"):
+    envs = gym.make_vec(name, 2)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    print(sum(envs.step(envs.action_space.sample())[1] for _ in range(9)).sum())
+"""
+
+
+def test_the_kernels_run_as_plain_python_with_the_same_results(python, monkeypatch):
+    compiled = [float(each) for each in python(EPISODES).split()]
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    strict = "import warnings; warnings.simplefilter('error', RuntimeWarning)"
+    assert [float(each) for each in python(strict + EPISODES).split()] == pytest.approx(compiled)

@@ -9,11 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, serialize
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+# NUMBA_DISABLE_JIT=1 runs the kernels as plain Python, for debuggers and coverage.
+_IS_INTERPRETED = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 _COMPILING = (
     "wind-gym is compiling its wind-farm code, which takes 5 to 10 s for the first step and again "
     "for the first score. Later runs reuse it."
@@ -31,6 +35,8 @@ def compiled(inline: bool = False, calls: tuple[str, ...] = ()) -> Callable[[_Fu
     """
 
     def decorate(function: _Function) -> _Function:
+        if _IS_INTERPRETED:  # compiled code lets integers wrap and floats overflow in silence
+            return function if inline else np.errstate(all="ignore")(function)
         if calls:
             sources = b"".join(Path(each).read_bytes() for each in calls)
             function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:8]}"
@@ -125,5 +131,12 @@ def _prefetch(typing_context: Any, address: Any) -> Any:
     return numba.void(address), generate
 
 
-# In compiled code: ask the processor for the memory at an address, and go on without waiting.
-prefetch = cast(Callable[[int], None], _prefetch)
+# Ask the processor for the memory at an address, and go on without waiting.
+prefetch = cast(Callable[[int], None], (lambda _: None) if _IS_INTERPRETED else _prefetch)
+# The place of the lowest bit that is set.
+trailing_zeros = cast(
+    Callable[[int], int],
+    (lambda bits: int(bits & -bits).bit_length() - 1)
+    if _IS_INTERPRETED
+    else numbers.trailing_zeros,
+)

@@ -14,7 +14,7 @@ from wind_gym.farms.wind_farm.base import BaseWindFarm
 from wind_gym.farms.wind_farm.site import Site, Winds
 
 # Raise this with any change to the wakes or the draws: cached yaws and stored scores go by it.
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 
 
 @dataclass(frozen=True, init=False, repr=False)

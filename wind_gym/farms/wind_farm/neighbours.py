@@ -7,11 +7,10 @@ and to the right of it looking downwind.
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from wind_gym.farms.wind_farm import observation as obs
 from wind_gym.support.arrays import Floats, Ints, Observations
-from wind_gym.support.compiling import compiled
+from wind_gym.support.compiling import compiled, trailing_zeros
 
 FILES = (__file__, obs.__file__)  # for `compiled(calls=...)`
 _BITS_PER_WORD = 48  # turbines that `in_cone` tests at a time
@@ -52,7 +51,7 @@ def in_cone(
         if least_down is not None:  # the apex is not in its own cone
             marks &= ~((first <= apex < last) << ((apex - first) & 63))
         while marks:
-            found[np.uint64(count)] = first + trailing_zeros(marks)  # type: ignore[call-arg]
+            found[np.uint64(count)] = first + trailing_zeros(marks)
             marks &= marks - 1
             count += 1
     return count

@@ -9,6 +9,7 @@ import numpy as np
 from wind_gym.farms.base import Options, per_env
 from wind_gym.farms.wind_farm.layouts import MAX_LAYOUT_SEED, random_layouts
 from wind_gym.farms.wind_farm.roses import Rose, angle_between
+from wind_gym.farms.wind_farm.turbines import first_fall
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats, Ints
 
@@ -65,9 +66,8 @@ class Site:
     reward_per_watt: float
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if len(curve := state["curve"]) == 5:  # release 0.2 pickled it without the cut-out
-            cut_out = curve[0, curve[1] > 0.0][-1] if curve.shape[1] > 1 else np.inf
-            state["curve"] = np.vstack([curve, np.full(curve.shape[1], cut_out)])
+        # Release 0.2 pickled the curve without its last row, and 0.3 with the cut-out there.
+        state["curve"] = np.vstack([state["curve"][:5], first_fall(state["curve"])])
         vars(self).update(state)
 
     def layouts(self, seeds: Floats) -> Floats:

@@ -31,8 +31,8 @@ class Turbine:
     def curve(self, rotor_diameter: float) -> Floats:
         """The curves as one array for the compiled code, of shape (6, points).
 
-        Its rows are speeds, watts, thrust coefficients, the slopes of those two, and the cut-out
-        speed, which is the last point with power. The disk has one column: its watts at 1 m/s.
+        Its rows are speeds, watts, thrust coefficients, the slopes of those two, and
+        `first_fall`. The disk has one column: its watts at 1 m/s.
         """
         if not self.speed:
             watts = (
@@ -42,8 +42,7 @@ class Turbine:
             return np.array([[1.0], [watts], [thrust], [0.0], [0.0], [np.inf]])
         points = np.array([self.speed, self.power_watts, self.thrust_coefficient])
         slopes = np.pad(np.diff(points[1:]) / np.diff(points[0]), ((0, 0), (0, 1)))
-        cut_out = points[0, points[1] > 0.0][-1]
-        return np.vstack([points, slopes, np.full(len(self.speed), cut_out)])
+        return np.vstack([points, slopes, first_fall(points)])
 
     def watts(self, speeds: Floats, rotor_diameter: float) -> Floats:
         """The power of a lone turbine that faces the wind, at these speeds in m/s."""
@@ -62,6 +61,16 @@ class Turbine:
 
 
 DISK = Turbine("disk")
+
+
+def first_fall(curve: Floats) -> Floats:
+    """The last row of `Turbine.curve`: in each column, the speed past which the power first falls.
+
+    That is the cut-out, or where storm control starts to ramp the power down.
+    """
+    speeds, watts = curve[:2]
+    falls = np.diff(watts, append=0.0) < 0.0
+    return np.full(len(speeds), speeds[falls.argmax()] if len(speeds) > 1 else np.inf)
 
 
 def turbine_from(spec: Mapping[str, object]) -> Turbine:

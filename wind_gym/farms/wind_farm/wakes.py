@@ -104,9 +104,16 @@ def on_curve(curve: Floats, speed: float) -> tuple[float, float]:
 def on_curve_yawed(curve: Floats, speed: float, cosine: float) -> tuple[float, float]:
     """`on_curve` for the part of the wind that is normal to a rotor. `cosine` is of its yaw.
 
-    The cut-out goes by the whole wind at the hub, so that yawing cannot keep a turbine running.
+    Storm control and the cut-out go by the whole wind at the hub. So a yawed turbine never makes
+    more than one that faces the wind, and its thrust is held down in proportion.
     """
-    return on_curve(curve, speed if speed > curve[5, 0] else speed * cosine)
+    watts, thrust = on_curve(curve, speed * cosine)
+    if speed <= curve[5, 0]:  # the curve has not fallen yet
+        return watts, thrust
+    most_watts, idle_thrust = on_curve(curve, speed)
+    if most_watts == 0.0:
+        return 0.0, idle_thrust
+    return (most_watts, thrust * most_watts / watts) if watts > most_watts else (watts, thrust)
 
 
 @compiled(inline=True)
