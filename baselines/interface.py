@@ -1,23 +1,27 @@
 """`solve`, `baseline` and `evaluate`. Each turns its scenario into a farm, and asks its solver."""
 
 import dataclasses
-from typing import Literal, TypeAlias, cast, overload
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeAlias, cast, overload
 
 from baselines.dynamic.results import DynamicScore, DynamicSolution
-from baselines.dynamic.yaw_controller import YawController
-from baselines.kinds import solver_for
+from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.policies import RowPolicy
 from baselines.row.results import Score, Solution
 from baselines.scoring.preparation import policy_runner
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.solver import AnyScore, AnySolution
-from baselines.scoring.wrappers import wrapper_stack_of
+from baselines.scoring.subclasses import check_physics, other_physics, without_subclass
+from baselines.scoring.wrappers import WrapperStack, is_environment, wrapper_stack_of
 from baselines.wind_farm.judging import JudgedScore, check_judge, judged
 from baselines.wind_farm.policies import YawPolicy
 from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
 from baselines.wind_farm.yaw_tables import YawTable, is_yaw_table, read_yaw_table
-from wind_gym import DynamicWindFarm, Scenario, WindFarm, load_scenario
-from wind_gym.internal import ArrayPolicy, scenario_label
+from wind_gym import DynamicWindFarm, Farm, Scenario, WindFarm, load_scenario
+from wind_gym.internal import ALL_SCENARIOS, ArrayPolicy, scenario_label
 from wind_gym.support import checks
 from wind_gym.support.compatibility import scenario_argument
 
@@ -57,7 +61,9 @@ def solve(scenario: Scenario | None = None, *, cascade: Scenario | None = None) 
         0.6692
     """
     farm = load_scenario(scenario_argument(scenario, cascade))
-    return solver_for(farm).solve(farm)
+    solver = solver_for(farm)
+    check_physics(farm)
+    return solver.solve(farm)
 
 
 @overload
@@ -71,9 +77,11 @@ def baseline(
 def baseline(
     name: str, scenario: Scenario | None = None, seed: int = 0, *, cascade: Scenario | None = None
 ) -> ArrayPolicy:
-    """A reference policy, with `predict(observation)` and, on a row, `induction(turbine, speed)`.
+    """A reference policy. Call it on an observation for the action, or use its `predict`.
 
-    - `optimal`: the policy of `solve`.
+    On a row it also has `induction(turbine, speed)`. A cascade has these:
+
+    - `optimal`, or `dp`: the policy of `solve`.
     - `linear`: Theorem 1 of Guo, Rotea and Summers, which ignores c and the floor at zero speed.
     - `deterministic`: the optimum with each noise replaced by its mean.
     - `constant`: the best single induction for all turbines.
@@ -83,8 +91,8 @@ def baseline(
     A wake model has the last three, `best-found` from `solve`, and `paper`, which is the gains
     of the scenario `deterministic`. A `WindFarm` has `best-found`, `table`, `robust-table`,
     `geometric`, `greedy` and `random`. A farm in time has `dp`, `tuned-table`, `robust-table`,
-    `table`, `greedy` and `random`; `optimal` where that is known; and `foresight`, which needs each
-    episode's whole wind, so that only `evaluate` can play it.
+    `table`, `tuned-greedy`, `greedy` and `random`; `optimal` where that is known; and `foresight`,
+    which needs each episode's whole wind, so that only `evaluate` can play it.
 
     Args:
         name: One of those above.
@@ -98,7 +106,11 @@ def baseline(
     """
     farm = load_scenario(scenario_argument(scenario, cascade))
     solver = solver_for(farm)
+    name = solver.ALIASES.get(name, name) if isinstance(name, str) else name
     checks.choice("baseline", name, solver.BASELINES)
+    if (fault := other_physics(farm)) is not None:
+        warnings.warn(f"{fault}, and {name} is made for wind-gym's physics.", stacklevel=2)
+        farm = without_subclass(farm)
     return solver.baseline(name, farm, checks.integer("seed", seed, 0, checks.MAX_SEED))
 
 
@@ -184,29 +196,63 @@ def evaluate(
         0.0009
     """
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    _check_order(policy)
     stack = wrapper_stack_of(scenario_argument(scenario, cascade))
     if judge is not None:
         check_judge(judge, stack.farm)
-    if is_yaw_table(policy):
-        policy, stack = read_yaw_table(policy, stack.farm), stack.unwrapped()
-    elif isinstance(policy, str):  # a baseline needs no wrappers, and does not understand them
-        policy, stack = baseline(policy, stack.farm, seed), stack.unwrapped()
-    if isinstance(policy, YawTable) and isinstance(stack.farm, DynamicWindFarm):
-        policy = YawController(stack.farm, policy)
-        stack = stack if stack.is_bare else stack.unwrapped()
+    _checked_episodes(episodes, stack.farm)
+    policy, stack = resolve_policy(policy, stack, seed)
     with policy_runner(policy, stack, deterministic, seed) as runner:
         score = score_of(runner, episodes, judge)
     runner.notes.issue_warnings(stacklevel=2)
     return score
 
 
+def _check_order(policy: object) -> None:
+    """Refuse a scenario or an environment in the place of the policy."""
+    is_name = isinstance(policy, str) and policy in ALL_SCENARIOS and policy not in BASELINE_NAMES
+    is_file = isinstance(policy, str | os.PathLike) and Path(policy).suffix == ".toml"
+    if is_name or is_file or isinstance(policy, Farm) or is_environment(policy):
+        raise ValueError(
+            f"The first argument must be the policy, got {checks.shown(policy)}. The arguments "
+            "seem to be swapped: call evaluate(policy, scenario)."
+        )
+
+
+def _checked_episodes(episodes: int | None, farm: Farm) -> int | None:
+    most = _MAX_STEPS // farm.episode_steps
+    return None if episodes is None else checks.integer("episodes", episodes, 2, most)
+
+
+def resolve_policy(
+    policy: object,
+    stack: WrapperStack,
+    seed: int = 0,
+    controller_settings: Mapping[str, Any] | None = None,
+    make_baseline: Callable[[str, Farm, int], object] = baseline,
+) -> tuple[object, WrapperStack]:
+    """Turn a baseline's name or a yaw table into a policy, and say where it acts.
+
+    Both read the farm's own observations, so they act without the user's wrappers. In time, a
+    `YawController` follows the table. Any other policy comes back as it is.
+    """
+    farm, solver = stack.farm, solver_for(stack.farm)
+    check_physics(farm)
+    solver.check_scorable(farm)  # before a baseline is tuned
+    if is_yaw_table(policy):
+        policy = read_yaw_table(policy, farm)
+    if isinstance(policy, str | YawTable):
+        stack = stack.unwrapped()
+    if isinstance(policy, str):
+        policy = make_baseline(policy, farm, seed)
+    return solver.controller(policy, farm, controller_settings or {}), stack
+
+
 def score_of(
     runner: PolicyRunner, episodes: int | None = None, judge: str | None = None
 ) -> AnyScore:
     """The score of a runner's policy, with its notes. The arguments are those of `evaluate`."""
-    farm = runner.farm
-    if episodes is not None:
-        episodes = checks.integer("episodes", episodes, 2, _MAX_STEPS // farm.episode_steps)
+    farm, episodes = runner.farm, _checked_episodes(episodes, runner.farm)
 
     def compute() -> AnyScore:
         score = solver_for(farm).score(runner, farm, episodes)

@@ -8,8 +8,8 @@ from baselines.dynamic.dp import DynamicProgrammingPolicy
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.promise import steady_promise
 from baselines.dynamic.tuning import tuned_table
-from baselines.interface import score_of
-from baselines.kinds import SOLVERS, solver_for
+from baselines.interface import resolve_policy, score_of
+from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.inductions import inductions_at
 from baselines.row.policies import LinearPolicy
 from baselines.scoring.adapter import owner_of
@@ -34,7 +34,7 @@ from baselines.wind_farm.yaw_tables.optimizing import check_steps
 
 __all__ = [
     "ANNUAL_GWH_PER_WATT",
-    "SOLVERS",
+    "BASELINE_NAMES",
     "AnyScore",
     "DynamicProgrammingPolicy",
     "ForesightPolicy",
@@ -54,6 +54,7 @@ __all__ = [
     "layers_of",
     "owner_of",
     "policy_runner",
+    "resolve_policy",
     "score_of",
     "solver_for",
     "steady_promise",

@@ -16,6 +16,7 @@ SOLVERS: dict[type[Farm], Solver[Any]] = {
     WindFarm: WindFarmSolver(),
     DynamicWindFarm: DynamicSolver(),
 }
+BASELINE_NAMES = {name for each in SOLVERS.values() for name in (*each.BASELINES, *each.ALIASES)}
 
 
 @overload

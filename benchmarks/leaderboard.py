@@ -85,7 +85,7 @@ def farm_of(scenario: str) -> Farm:
 @cache
 def baselines_of(scenario: str) -> tuple[str, ...]:
     names = presenter_for(farm_of(scenario)).baseline_names(farm_of(scenario))
-    return ("optimal", "dp", "greedy") if scenario in OTHER_PAIRS else names
+    return ("optimal", "dp", "tuned-greedy", "greedy") if scenario in OTHER_PAIRS else names
 
 
 def learner_cell(scenario: str, learner: str, budget: int | None = None) -> Cell:
@@ -289,7 +289,10 @@ REFERENCE_TABLES = {
     "farm-headline": (FARMS, ("paired-pg", "ppo", "pretrained", "geometric")),
     "dynamic-headline": (
         IN_TIME,
-        ("foresight", "dp", "es", "ppo", "pretrained-dynamic", "tuned-table", "table", "stock-ppo"),
+        (
+            *("foresight", "dp", "es", "ppo", "pretrained-dynamic", "tuned-table", "table"),
+            *("tuned-greedy", "stock-ppo"),
+        ),
     ),
 }
 

@@ -31,8 +31,8 @@ class TrainedAgent(Protocol):
         """The farm that it was trained on."""
 
     @property
-    def any_layout(self) -> bool:
-        """Whether it was trained on many layouts and winds, so as to act on others too."""
+    def fixed_parameters(self) -> tuple[str, ...] | None:
+        """The parameters of that farm on which it depends, or None if it depends on all."""
 
 
 class ArrayPolicy(ABC):
@@ -64,6 +64,10 @@ class ArrayPolicy(ABC):
         actions = self._actions(batch).clip(-1.0, 1.0).astype(np.float32)
         actions = actions[:, None] if actions.ndim == 1 else actions
         return actions[0] if is_single else actions, None
+
+    def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
+        """The action of `predict`, without a `state`."""
+        return self.predict(observation)[0]
 
 
 class TurnBasedPolicy(ArrayPolicy):

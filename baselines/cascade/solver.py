@@ -1,6 +1,7 @@
 """The cascade's optimum, baselines and scores."""
 
 import warnings
+from types import MappingProxyType
 
 import numpy as np
 
@@ -34,6 +35,7 @@ class CascadeSolver(Solver[Cascade]):
     """
 
     BASELINES = ("optimal", "linear", "deterministic", *SIMPLE_BASELINES)
+    ALIASES = MappingProxyType({"dp": "optimal"})
 
     def solve(self, farm: Cascade) -> Solution:
         if problem := shortfall(farm):

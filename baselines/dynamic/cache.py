@@ -19,7 +19,7 @@ from wind_gym.support.storage import write_file
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 
 # Raise this with any change to what a controller does: caches and stored scores go by it.
-VERSION = 5
+VERSION = 6
 
 
 def cached_arrays(name: str, identity: object, compute: Callable[[], Arrays]) -> Arrays:

@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.dynamic.dp import DynamicProgrammingPolicy
 from baselines.dynamic.tables import check_one_layout, controller_error, steady_table
-from baselines.dynamic.tuning import tuned_table
+from baselines.dynamic.tuning import tuned_greedy, tuned_table
 from baselines.dynamic.yaw_controller import YawController
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import observation as seen
@@ -12,8 +12,8 @@ from wind_gym.internal import ArrayPolicy
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 
-CONTROLLERS = ("dp", "tuned-table", "robust-table", "table", "greedy", "random")
-_FOR_ANY_LAYOUT = ("greedy", "random")
+CONTROLLERS = ("dp", "tuned-table", "robust-table", "table", "tuned-greedy", "greedy", "random")
+_FOR_ANY_LAYOUT = ("tuned-greedy", "greedy", "random")
 
 
 class RandomTurnPolicy(ArrayPolicy):
@@ -45,6 +45,8 @@ def controller(name: str, farm: DynamicWindFarm, seed: int = 0) -> ArrayPolicy:
         return RandomTurnPolicy(farm, seed)
     if name == "greedy":
         return YawController(farm)
+    if name == "tuned-greedy":
+        return tuned_greedy(farm)
     if name == "dp":
         return DynamicProgrammingPolicy(farm)
     if name == "tuned-table":

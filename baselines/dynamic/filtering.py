@@ -31,6 +31,11 @@ def free_speeds(observations: Floats) -> Floats:
     return (observations[:, :1, seen.FREE_STREAM] * MAX_WIND_SPEED).round(4)
 
 
+def filter_gain(farm: DynamicWindFarm, time_constant: float) -> float:
+    """The share by which a low-pass filter moves in a step. A `time_constant` of 0 s is none."""
+    return -math.expm1(-farm.time_step / time_constant) if time_constant else 1.0
+
+
 class FilteredPolicy(ArrayPolicy):
     """A policy that acts on a low-pass filter of the vanes.
 

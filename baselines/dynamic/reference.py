@@ -21,7 +21,7 @@ from wind_gym.support.arrays import Floats
 
 # Raise this with any change to the winds, the pair's solver or how scores are computed: cached
 # references and stored scores go by it.
-SCORE_VERSION = 2
+SCORE_VERSION = 3
 _EPISODES, _STEPS, _TURBINES = 2_048, 360, 9  # the default on grid-dynamic, which others scale
 _FEWEST_EPISODES = 8
 _MAX_BYTES, _STEP_BYTES, _TURBINE_STEP_BYTES = 2e9, 2_000, 500  # of two episodes side by side

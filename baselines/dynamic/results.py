@@ -47,7 +47,8 @@ class DynamicScore(AnyScore):
         travel, starts: The degrees turned and the turns begun, by a steered turbine in an hour.
         episodes: How many were played.
         method: `advantages` for the sum of V* − Q*, or `rollouts` for the rewards themselves.
-        exact: Whether the reference is the optimal policy. If not, it is `foresight`.
+        exact: Whether the reference is the optimal policy, and the policy kept within the
+            solver's grid. Where the optimum is not known, the reference is `foresight`.
     """
 
     watts: float

@@ -78,18 +78,35 @@ def _strata(features: Floats, members: Ints, per_episode: int) -> Iterator[Ints]
         yield from _strata(features, part, per_episode)
 
 
+def degrees_of_freedom(values: Floats) -> float:
+    """How many strata the variance of a mean rests on, by Satterthwaite's rule; 0 if it has none.
+
+    Where a few winds carry a gain, as the few directions in which wakes hit do, this is small.
+    """
+    squares = _differences(values) ** 2
+    if not (largest := squares.max()):
+        return 0.0
+    return float(np.sum(squares / largest) ** 2 / np.sum((squares / largest) ** 2))
+
+
+def _differences(values: Floats) -> Floats:
+    """The difference between the two episodes of each stratum."""
+    half = len(values) // 2
+    return values[:half] - values[half : 2 * half]
+
+
 def error_of_mean(values: Floats, pool_size: float) -> float:
     """Half the confidence interval of the mean of one number for each episode of `draw_winds`."""
-    half = len(values) // 2
-    differences = values[:half] - values[half : 2 * half]
-    within, freedom = np.mean(differences**2) / 2.0, half
+    differences = _differences(values)
+    within, freedom = np.mean(differences**2) / 2.0, max(1.0, degrees_of_freedom(values))
     # Episodes that were played side by side may have shared the policy's random numbers.
-    parts = np.array_split(differences, min(_PARTS, half))
+    parts = np.array_split(differences, min(_PARTS, len(differences)))
     by_part = np.mean([each.sum() ** 2 / len(each) for each in parts]) / 2.0
     if by_part > _CHANCE_EXCESS * within:
-        within, freedom = by_part, len(parts)
+        within, freedom = by_part, min(freedom, len(parts))
     between = max(0.0, values.var(ddof=1) - within)
-    variance = within / len(values) + between / pool_size
+    # With few degrees of freedom, some of what seems to lie between strata may lie within them.
+    variance = (within + between / freedom) / len(values) + between / pool_size
     return float(stdtrit(freedom, 0.5 + CONFIDENCE / 2.0)) * math.sqrt(variance)
 
 

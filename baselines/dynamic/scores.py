@@ -1,6 +1,7 @@
 """Score a policy on a farm in time, against the reference and `greedy` in the same winds."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,8 +11,8 @@ from baselines.dynamic.pair import TOLERANCE, pair_optimum, why_not_exact
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.reference import Reference, default_episodes, optimal_policy, reference
 from baselines.dynamic.results import DynamicScore, DynamicSolution
-from baselines.dynamic.sampling import ratio_with_error
-from baselines.scoring.notes import AccuracyWarning
+from baselines.dynamic.sampling import degrees_of_freedom, ratio_with_error
+from baselines.scoring.notes import AccuracyWarning, Notes
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sampling_error import BATCHES, is_skewed
 from baselines.wind_farm.batch_search import Progress
@@ -24,9 +25,11 @@ _MOST_DOUBLINGS = 4
 _ROUGH_SHARE, _FEWEST_ROUGH = 16, 8
 _ROUNDING = 1e-9
 _MAX_SKEW_OF_MEAN = 0.5
+_FEWEST_FOR_A_ROSE, _LEAST_FREEDOM = 16, 2.0
+_FAR_APART = 0.005  # a net gain or a regret that the episodes miss by more gets a warning
 _OFF_THE_GRID = (
     "The policy turned the turbine further from the mean wind than the solver's grid reaches. So "
-    "its regret is not the sum of advantages: it compares its rewards with the optimal policy's."
+    "its regret is not exact: it compares its rewards with the optimal policy's."
 )
 _FORESIGHT = (
     "This policy knows each episode's whole wind beforehand, so no real controller can follow it."
@@ -38,13 +41,13 @@ def solution(farm: DynamicWindFarm) -> DynamicSolution:
     """What the reference earns in the winds of a default score."""
     known = reference(farm, default_episodes(farm), 0)
     score = _score_from(farm, known, known.best)
-    if score.exact:
+    if is_exact := not why_not_exact(farm):
         error, policy = pair_optimum(farm).error, optimal_policy(farm)
     else:
         error, policy = _mean_over_winds(known, known.best.reward)[1], None
-    same = DynamicSolution.__dataclass_fields__.keys() - {"reward", "error", "policy"}
+    same = DynamicSolution.__dataclass_fields__.keys() - {"reward", "error", "exact", "policy"}
     shared = {name: getattr(score, name) for name in same}
-    return DynamicSolution(reward=score.best_reward, error=error, policy=policy, **shared)
+    return DynamicSolution(score.best_reward, error, is_exact, policy=policy, **shared)
 
 
 def score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> DynamicScore:
@@ -52,12 +55,13 @@ def score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> 
     count = episodes or default_episodes(farm)
     max_episodes = count << _MOST_DOUBLINGS
     has_foresight = runner.built_in(ForesightPolicy) is not None
+    is_pair = not why_not_exact(farm)
     while True:
         known = reference(farm, count, runner.seed)
         played = _played(runner, farm, known, BATCHES)
         found = _score_from(farm, known, played)
         wanted = max(TOLERANCE, _SHARE_OF_REGRET * abs(found.regret))
-        if episodes or has_foresight or not found.exact or found.error <= wanted:
+        if episodes or has_foresight or not is_pair or found.error <= wanted:
             break
         if count == max_episodes:
             text = f"After {count:,} episodes the regret is only known to ±{found.error:.1e}."
@@ -68,26 +72,68 @@ def score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> 
     notes = runner.notes
     if has_foresight:
         notes.add(_FORESIGHT)
-    elif found.exact and found.method == "rollouts":
+    elif is_pair and not found.exact:
         notes.add(_OFF_THE_GRID)
-    elif not found.exact and found.regret < -max(found.error, TOLERANCE):
+    elif not is_pair and found.regret < -max(found.error, TOLERANCE):
         notes.warn(
             f"This policy beats foresight, by {-found.regret:.1e} of its reward. Its headings come "
             "from a search, and are not the optimum."
         )
-    if found.exact and found.method == "rollouts":
+    if found.exact:
+        _compare_with_episodes(found, known, played, notes)
+    elif is_pair:
+        plain = ratio_with_error(known.best.reward, known.greedy.reward, known.pool_size)[0] - 1.0
         notes.add(
             "Its net gain is a plain mean over episodes. By that measure the optimal policy's is "
-            f"{found.best_reward / found.greedy_reward - 1.0:.2%}."
+            f"{plain:.2%}."
         )
-    missed = played.loss if found.method == "advantages" else known.best.reward - played.reward
-    if found.error > TOLERANCE and is_skewed(missed, _MAX_SKEW_OF_MEAN):
+    if _rests_on_few(farm, found, known, played):
         notes.warn(
-            f"A few of the {count:,} episodes carry most of the regret, so it may be further off "
-            "than its error says. Give more episodes.",
+            f"A few of the {count:,} episodes carry most of the result, so it may be further off "
+            "than its errors say. Give more episodes.",
             AccuracyWarning,
         )
-    return found
+    # No policy's choice brings foresight's figure about, so on a pair it counts as exact.
+    return replace(found, exact=is_pair) if has_foresight else found
+
+
+def _compare_with_episodes(
+    found: DynamicScore, known: Reference, played: Outcomes, notes: Notes
+) -> None:
+    """Say so if a pair's long-run figures are not what its episodes paid."""
+    best, greedy, size = known.best.reward, known.greedy.reward, known.pool_size
+    net_gain, net_gain_error = ratio_with_error(played.reward - greedy, greedy, size)
+    regret, error = ratio_with_error(best - played.reward, best, size)
+    excess = max(
+        abs(net_gain - found.net_gain) - math.hypot(net_gain_error, found.net_gain_error),
+        abs(regret - found.regret) - math.hypot(error, found.error),
+    )
+    if excess > TOLERANCE:
+        text = (
+            "These are long-run figures, which credit a turn with what it earns after the episode. "
+            f"Within episodes, the net gain is {net_gain:.2%} ± {net_gain_error:.2%}, and the "
+            f"reward is {abs(regret):.2%} {'below' if regret >= 0.0 else 'above'} optimal's."
+        )
+        if excess > _FAR_APART:
+            notes.warn(f"{text} With more episode_steps the two come closer.")
+        else:
+            notes.add(text)
+
+
+def _rests_on_few(
+    farm: DynamicWindFarm, found: DynamicScore, known: Reference, played: Outcomes
+) -> bool:
+    """Whether so few episodes carry the regret or the net gain that their errors may mislead."""
+    if max(found.error, found.net_gain_error) <= TOLERANCE:
+        return False
+    missed = played.loss if found.exact else known.best.reward - played.reward
+    if found.error > TOLERANCE and is_skewed(missed, _MAX_SKEW_OF_MEAN):
+        return True
+    if farm.wind_direction is not None and farm.wind_series is None:
+        return False
+    # A sample may hold none of the few directions in which wakes hit.
+    freedom = degrees_of_freedom(played.reward - known.greedy.reward)
+    return found.episodes < _FEWEST_FOR_A_ROSE or 0.0 < freedom < _LEAST_FREEDOM
 
 
 def rough_regret(runner: PolicyRunner, farm: DynamicWindFarm) -> float:
@@ -160,5 +206,5 @@ def _score_from(farm: DynamicWindFarm, known: Reference, played: Outcomes) -> Dy
         watts_error=watts_error,
         episodes=len(played.reward),
         method="advantages" if has_advantages else "rollouts",
-        exact=exact,
+        exact=has_advantages,
     )

@@ -1,6 +1,9 @@
 """The solver of the farm in time. It imports the modules that need Numba when they are used."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
 
 from baselines.dynamic import cache, controllers
 from baselines.dynamic.policies import ForesightPolicy
@@ -10,6 +13,7 @@ from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.solver import Solver
 from baselines.wind_farm.batch_search import SEARCH_VERSION
+from baselines.wind_farm.yaw_tables import YawTable
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import farm as dynamic
 from wind_gym.farms.wind_farm import farm as steady
@@ -53,6 +57,20 @@ class DynamicSolver(Solver[DynamicWindFarm]):
         from baselines.dynamic.reference import optimal_policy
 
         return optimal_policy(farm)
+
+    def controller(
+        self, policy: object, farm: DynamicWindFarm, settings: Mapping[str, Any]
+    ) -> object:
+        if isinstance(policy, YawTable):
+            return YawController(farm, policy, **settings)
+        if settings and isinstance(policy, YawController):
+            return YawController(farm, policy.table, **{**asdict(policy.settings), **settings})
+        return super().controller(policy, farm, settings)
+
+    def check_scorable(self, farm: DynamicWindFarm) -> None:
+        from baselines.dynamic.reference import check_scorable
+
+        check_scorable(farm)
 
     def versions(self, farm: DynamicWindFarm) -> dict[str, int]:
         from baselines.dynamic import foresight, reference

@@ -26,7 +26,7 @@ def check_one_layout(name: str, farm: DynamicWindFarm) -> None:
     if farm.layout == "random":
         raise ValueError(
             f"{name} is made for one layout, and this farm draws a new one for each episode. "
-            "Give a layout, or choose greedy or random."
+            "Give a layout, or choose tuned-greedy, greedy or random."
         )
 
 

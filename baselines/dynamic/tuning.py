@@ -1,4 +1,4 @@
-"""`tuned-table`: search for the smoothing of a yaw table and its controller's settings together."""
+"""`tuned-table` and `tuned-greedy`: search for a controller's settings by trials in episodes."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 
 from baselines.dynamic.cache import Arrays, cached_arrays
 from baselines.dynamic.direction_errors import kalman_gain
+from baselines.dynamic.filtering import FilteredPolicy
 from baselines.dynamic.tables import (
     SMALL_FARM,
     check_one_layout,
@@ -16,6 +17,7 @@ from baselines.dynamic.tables import (
     steady_table,
     usual_speeds,
 )
+from baselines.dynamic.tracking import TrackingPolicy
 from baselines.dynamic.yaw_controller import YawController
 from baselines.wind_farm.batch_search import Progress
 from baselines.wind_farm.yaw_tables import YawTable
@@ -35,6 +37,13 @@ _VALUES = {
     "direction_error": (0.0, 2.0, 3.5),
 }
 _START = {"dead_band": 3.5, "smoothing": 2.0, "half_power": 0.0, "direction_error": 2.0}
+_TRACKING_VALUES = {
+    "dead_band": (0.0, 1.0, 2.0, 2.75, 3.5, 4.25, 5.0, 6.5, 8.5, 12.0, 17.0, 25.0, 40.0, 90.0),
+    "time_constant": _VALUES["time_constant"],
+    "turning_time": (0.0, 10.0, 20.0, 45.0, 100.0, 220.0, 500.0),
+    "widening": (0.0, 0.25, 0.5, 0.75),
+}
+_TRACKING_START = {"dead_band": 3.5, "time_constant": 10.0, "turning_time": 20.0, "widening": 0.25}
 _TURBINE_STEPS = 1_900_000  # in one trial
 _FEWEST_TRIALS, _MOST_TRIALS, _TURBINE_STEPS_IN_ALL = 28, 80, 32_000_000
 _FEWEST_EPISODES, _MOST_EPISODES, _MOST_STEPS = 16, 256, 720
@@ -97,22 +106,49 @@ def _table(
     )
 
 
+@lru_cache(maxsize=4)
+def tuned_greedy(farm: DynamicWindFarm) -> TrackingPolicy:
+    """The controller that earned most in trials on this farm, of those that never steer."""
+
+    def search() -> Arrays:
+        return _tuned(farm, TrackingPolicy, _TRACKING_VALUES, _TRACKING_START, "tuned-greedy")
+
+    found = cached_arrays("tracking", farm.to_dict(), search)
+    return TrackingPolicy(farm, **{name: float(each) for name, each in found.items()})
+
+
 def _search(farm: DynamicWindFarm, spacing: Mapping[str, float]) -> Arrays:
-    in_observation = _time_constant(farm, farm.site.constants[FARM_GAIN])
     # Turns have a price, so the best filter is slower than the one with the least error.
     start = {**_START, "time_constant": FILTER_SECONDS + _time_constant(farm, kalman_gain(farm))}
-    others = (t for t in _VALUES["time_constant"] if abs(t - in_observation) > in_observation / 4)
-    values = {**_VALUES, "time_constant": sorted({in_observation, *others})}
+    values = dict(_VALUES)
     if farm.n_turbines > SMALL_FARM:  # a robust table would take longer than all the trials
         values["direction_error"] = (0.0,)
+
+    def controller(trial_farm: DynamicWindFarm, **choices: float) -> YawController:
+        return YawController(trial_farm, _table(farm, **spacing, **choices))
+
+    return _tuned(farm, controller, values, start, "the yaw table")
+
+
+def _tuned(
+    farm: DynamicWindFarm,
+    controller: Callable[..., FilteredPolicy],
+    values: Mapping[str, Sequence[float]],
+    start: Mapping[str, float],
+    name: str,
+) -> Arrays:
+    """The best keywords found for `controller(farm, ...)`, which include its `time_constant`."""
+    in_observation = _time_constant(farm, farm.site.constants[FARM_GAIN])
+    others = (t for t in values["time_constant"] if abs(t - in_observation) > in_observation / 4)
+    values = {**values, "time_constant": sorted({in_observation, *others})}
     trial_farm = _for_trials(farm)
     size = farm.n_turbines * trial_farm.episode_steps
     episodes = 2 ** int(math.log2(np.clip(_TURBINE_STEPS / size, _FEWEST_EPISODES, _MOST_EPISODES)))
     trials = int(np.clip(_TURBINE_STEPS_IN_ALL / (episodes * size), _FEWEST_TRIALS, _MOST_TRIALS))
-    play, progress = _player(trial_farm, episodes), Progress(trials, "Tuning the yaw table")
+    play, progress = _player(trial_farm, episodes), Progress(trials, f"Tuning {name}")
 
     def reward(**choices: float) -> float:
-        earned = play(YawController(trial_farm, _table(farm, **spacing, **choices)))
+        earned = play(controller(trial_farm, **choices))
         progress(1)
         return earned - _COST_OF_MEMORY * (choices["time_constant"] not in (0.0, in_observation))
 
@@ -174,7 +210,7 @@ def _for_trials(farm: DynamicWindFarm) -> DynamicWindFarm:
     )
 
 
-def _player(farm: DynamicWindFarm, count: int) -> Callable[[YawController], float]:
+def _player(farm: DynamicWindFarm, count: int) -> Callable[[FilteredPolicy], float]:
     """A function that gives a controller's mean reward a step, always in the same episodes."""
     from scipy.stats import qmc
 
@@ -183,7 +219,7 @@ def _player(farm: DynamicWindFarm, count: int) -> Callable[[YawController], floa
     seeds = MAX_WIND_SEED + 2.0 * np.arange(1, count + 1)
     batch = farm.batch(count)
 
-    def play(controller: YawController) -> float:
+    def play(controller: FilteredPolicy) -> float:
         batch.reset(lambda _: uniforms, None, {"wind_seed": seeds})
         state, total = None, 0.0
         for step in range(farm.episode_steps):

@@ -1,12 +1,11 @@
 """The industry's yaw controller: a low-pass filter, a dead band, and optionally a yaw table."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from baselines.dynamic.filtering import FilteredPolicy, free_speeds, headings
+from baselines.dynamic.filtering import FilteredPolicy, filter_gain, free_speeds, headings
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.settings import ControllerSettings
 from wind_gym import DynamicWindFarm, Scenario, load_scenario
@@ -22,6 +21,7 @@ class YawController(FilteredPolicy):
     Each turbine filters the measured direction. Once it is more than the dead band off its target,
     it turns at full rate until it is there. The target is the table's yaw for the filtered
     direction and the free stream. With no table it is to face the wind, which is `greedy`.
+    The logic and its defaults follow Simley, Fleming and King (2020, Wind Energy Science 5, 451).
 
     A setting that is left out is the one in the table's file, or else 35 s, 8° and `own`. With
     those it needs no memory, as the observation holds that filter. Another filter's memory is the
@@ -77,9 +77,8 @@ class YawController(FilteredPolicy):
             (table and table.controller) or ControllerSettings(),
             **{name: each for name, each in given.items() if each is not None},
         )
-        self._steered, seconds = farm.site.steered, self.settings.time_constant
-        filter_gain = -math.expm1(-farm.time_step / seconds) if seconds else 1.0
-        super().__init__(farm, filter_gain, self.settings.vanes)
+        self._steered = farm.site.steered
+        super().__init__(farm, filter_gain(farm, self.settings.time_constant), self.settings.vanes)
 
     def _turns(self, observations: Floats, yaw: Floats) -> Floats:
         error = -yaw

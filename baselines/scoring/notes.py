@@ -6,6 +6,10 @@ CANNOT_SAMPLE = (
     "The policy cannot be sampled: it gives one action for an observation, so this is its "
     "deterministic score. To sample a saved run, give its model.zip."
 )
+REWARD_IGNORED = (
+    "A wrapper changes the reward, and that change was left out: the score is for the farm's own "
+    "reward."
+)
 
 
 class AccuracyWarning(UserWarning):

@@ -6,11 +6,12 @@ from contextlib import ExitStack, contextmanager
 from baselines.scoring.adapter import eval_mode, owner_of, reset_of
 from baselines.scoring.conventions import AdapterFactory, PolicyAdapterFactory
 from baselines.scoring.multi_agent import MultiAgentFactory, ParallelAgents, policies_by_turbine
-from baselines.scoring.notes import CANNOT_SAMPLE, Notes
+from baselines.scoring.notes import CANNOT_SAMPLE, REWARD_IGNORED, Notes
 from baselines.scoring.planners import Planner
 from baselines.scoring.rollouts import Act, Keep, rollout
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sb3_models import LoadedModel, as_trained
+from baselines.scoring.subclasses import check_physics
 from baselines.scoring.turn_based.multi_agent import TurnTakingAgents
 from baselines.scoring.turn_based.runner import TurnBasedRunner
 from baselines.scoring.wrapped_rollouts import pinned_reset, rollout_env, warn_of_pinned_reset
@@ -48,6 +49,7 @@ def policy_runner(
         borrow_generators: Give False if another thread may be drawing from the generators.
     """
     stack, notes = wrapper_stack_of(target), Notes()
+    check_physics(stack.farm)
     runner_type, agents_type = for_kind(_RUNNERS, stack.farm, "policy runner")
     with ExitStack() as borrowed:
         borrowed.enter_context(one_thread())
@@ -95,6 +97,8 @@ def _check_acts_for_all(policy: object, stack: WrapperStack) -> None:
 
 
 def _note_wrappers(stack: WrapperStack, notes: Notes) -> None:
+    if stack.changes_reward:
+        notes.add(REWARD_IGNORED)
     if stack.bypassed is not None:
         warn_of_pinned_reset(pinned_reset(stack.farm, stack.bypassed), notes)
     if stack.time_limit is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.scoring.adapter import Adapter, BatchError
 from baselines.scoring.conventions import AdapterFactory
-from baselines.scoring.notes import Notes
+from baselines.scoring.notes import REWARD_IGNORED, Notes
 from baselines.scoring.planners import Planner, planned_rollout
 from baselines.scoring.rollouts import (
     KEEP_INFOS,
@@ -207,6 +207,8 @@ class PolicyRunner:
             self.notes.warn(_STATE_DROPPED)
         if isinstance(env, WrappedRolloutEnv):
             warn_of_pinned_reset(env.pinned_reset, self.notes)
+            if env.changes_reward:
+                self.notes.add(REWARD_IGNORED)
         return results
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from baselines.scoring import batches
+from baselines.scoring import batches, supersuit
 from baselines.scoring.adapter import owner_of
 from baselines.scoring.batches import Nested
 from baselines.scoring.notes import Notes
@@ -19,13 +19,14 @@ from wind_gym.internal import TrainedAgent, TurnBasedFarm, differences, kind_of
 
 _SAMPLED_EPISODES = 16
 _DRIFT = 0.5  # how far statistics may have moved on, as a checkpoint is older than its run's file
-# An agent for any layout has met many farms and winds, but only one value of each of these.
-_FIXED_FOR_ANY_LAYOUT = ("max_yaw", "direction_error")
-_FIXED_IN_TIME = ("time_step", "yaw_rate", "travel_price", "direction_spread", "direction_memory")
 _STATISTICS_UNKNOWN = (
     "The model is scored without VecNormalize. Whether it was trained under one cannot be told, "
     "since loading a model with an environment drops its last observation. Load it with none, as "
     "in SAC.load(file), or pass its statistics: evaluate(model, VecNormalize.load(file, venv))."
+)
+_WRAPPERS_UNKNOWN = (
+    "The model is scored on the bare scenario, without any wrappers that it was trained through, "
+    "since its own environment cannot be used."
 )
 _PASS_IT = "pass that environment: evaluate(model, env), or --env module:function"
 
@@ -122,8 +123,7 @@ def _note_transfer(policy: object, farm: Farm, notes: Notes) -> None:
                 f"{kind_of(farm).env_id}. Choose a scenario of its own kind."
             )
         changed = differences(farm, trained_on)
-        if isinstance(policy, TrainedAgent) and policy.any_layout:
-            fixed = _FIXED_IN_TIME if farm.TRUNCATES else _FIXED_FOR_ANY_LAYOUT
+        if isinstance(policy, TrainedAgent) and (fixed := policy.fixed_parameters) is not None:
             changed = [name for name in changed if name in fixed]
         if changed:
             notes.warn(
@@ -169,9 +169,15 @@ def _with_training_wrappers(model: Any, stack: WrapperStack, notes: Notes) -> Wr
     """
     if stack.wrappers is not None or model.get_env() is None:
         return stack
+    if supersuit.is_supersuit(model.get_env()):
+        if (doubt := supersuit.check_wrappers(model.get_env())) is not None:
+            notes.warn(doubt)
+        return stack
     try:
         training = wrapper_stack_of(model.get_env())
-    except ValueError:  # closed, or a mix of scenarios
+    except ValueError as error:  # closed, a mix of scenarios, or a class of the user's
+        if not stack.is_environment:
+            notes.warn(f"{_WRAPPERS_UNKNOWN} {error}")
         return stack
     if training.wrappers is None or set(training.wrappers.names) == {"TimeLimit"}:
         return stack

@@ -1,7 +1,9 @@
 """What each kind of farm supplies, so that it can be solved and policies can be scored on it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import fields
+from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from baselines.scoring.runner import PolicyRunner
@@ -43,10 +45,12 @@ class AnyScore:
 class Solver(ABC, Generic[_Farm]):
     """Solves one kind of farm, makes its baselines, and scores policies on it.
 
-    `BASELINES` has the name of every baseline that some farm of this kind has.
+    `BASELINES` has the name of every baseline that some farm of this kind has, and `ALIASES` has
+    other names that some of them go by.
     """
 
     BASELINES: ClassVar[tuple[str, ...]]
+    ALIASES: ClassVar[Mapping[str, str]] = MappingProxyType({})
 
     @abstractmethod
     def solve(self, farm: _Farm) -> AnySolution:
@@ -59,6 +63,18 @@ class Solver(ABC, Generic[_Farm]):
     @abstractmethod
     def baseline(self, name: str, farm: _Farm, seed: int) -> ArrayPolicy:
         """The policy of a name in `BASELINES`, or a `ValueError` if it cannot serve this farm."""
+
+    def controller(self, policy: object, farm: _Farm, settings: Mapping[str, Any]) -> object:
+        """The policy as a `YawController` with these settings follows it, if the farm has one."""
+        if settings:
+            raise ValueError(
+                f"--{next(iter(settings)).replace('_', '-')} sets the controller of a yaw table or "
+                "of greedy, on a wind farm in time. Give one of those, and --dynamic."
+            )
+        return policy
+
+    def check_scorable(self, farm: _Farm) -> None:
+        """Refuse a farm on which no policy can be scored, before any time is spent on one."""
 
     def score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
         """The score, by rollouts if `episodes` is given. What qualifies it goes to the notes."""

@@ -1,7 +1,7 @@
 """Play episodes through copies of a user's wrappers, and record them underneath."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -64,6 +64,7 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
         self._seed: int | None = None
         self.shown_actions: list[Floats] = []
         self.pinned_reset: str | None = None
+        self.paid = 0.0  # the rewards since this was last set to 0
         self.record({}, KEEP_INFOS)
 
     def __getattr__(self, name: str) -> object:
@@ -91,7 +92,7 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
                 f"a score is for all the scenario's winds. Leave that wrapper out. {_PIN_IT}"
             )
         if self._shown is not None:
-            return self._shown.copy(), dict(self._reset_info)
+            return self._shown.copy(), _own_info(self._reset_info)
         # A regret is that of whole episodes in fresh wind, whatever start a wrapper asks for.
         if options:
             self.pinned_reset = f"the options {checks.shown(options)}"
@@ -104,27 +105,39 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
         if not self.is_recorded:
             first = self._reset_info if self._keep.reset_info else {}
             self.log = EpisodeLog(self._keep, self._options, first)
-        return self._observation.copy(), dict(self._reset_info)
+        return self._observation.copy(), _own_info(self._reset_info)
 
     def step(self, action: ArrayLike) -> Transition:
         self._resets = 0
         if self._shown is not None:
             self.shown_actions.append(self._copied(action))
-            return self._shown.copy(), 0.0, False, False, dict(self._reset_info)
+            return self._shown.copy(), 0.0, False, False, _own_info(self._reset_info)
         observation, reward, terminated, truncated, info = self._base.step(action)
         if not self.is_recorded:
             sent = self._copied(action) if self._keep.actions else 0.0
             self.log.add(self._observation, sent, reward, info)
             self.is_recorded = terminated or truncated
-        self._observation = observation
-        return observation.copy(), reward, terminated, truncated, dict(info)
+        self._observation, self.paid = observation, self.paid + reward
+        return observation.copy(), reward, terminated, truncated, _own_info(info)
 
     def _copied(self, action: ArrayLike) -> Floats:
         return np.array(checks.actions(action, 1, self._action_size)[0], np.float64)
 
 
+def _own_info(info: Info) -> Info:
+    """A copy for the wrappers, which may change its arrays in place."""
+    return {
+        key: each.copy() if isinstance(each, np.ndarray) else each for key, each in info.items()
+    }
+
+
 class WrappedCopy:
-    """One copy of all the wrappers, around `wrappers.num_envs` taps. Its statistics are frozen."""
+    """One copy of all the wrappers, around `wrappers.num_envs` taps. Its statistics are frozen.
+
+    `changes_reward` turns true once the wrappers have paid other than the farm did.
+    """
+
+    changes_reward = False
 
     def __init__(self, farm: Farm, wrappers: WrapperCopier, seed: int) -> None:
         rng = np.random.default_rng([seed, 3])
@@ -150,12 +163,17 @@ class WrappedCopy:
 
         Taps that are given no action get the first.
         """
+        for tap in self.taps:
+            tap.paid = 0.0
         if isinstance(self._env, gym.Env):
-            observation, _, terminated, truncated, _ = self._env.step(actions[0])
-            return self._split(observation), [terminated or truncated]
-        padded = actions + actions[:1] * (len(self.taps) - len(actions))
-        observations, _, *flags, _ = self._env.step(batches.stacked(padded))
-        return self._split(observations), np.any(flags, axis=0).tolist()
+            observations, reward, terminated, truncated, _ = self._env.step(actions[0])
+            rewards, ended = [reward], [terminated or truncated]
+        else:
+            padded = actions + actions[:1] * (len(self.taps) - len(actions))
+            observations, rewards, *flags, _ = self._env.step(batches.stacked(padded))
+            ended = np.any(flags, axis=0).tolist()
+        self.changes_reward = self.changes_reward or not all(map(_is_as_paid, rewards, self.taps))
+        return self._split(observations), ended
 
     def _split(self, observations: Nested) -> list[Nested]:
         own = batches.mapped(np.array, observations)  # a wrapper may reuse its array
@@ -171,6 +189,11 @@ class WrappedCopy:
         """Put the wrappers' attributes back as they were at a `snapshot`."""
         for layer, attributes in zip(self._layers, snapshot, strict=True):
             vars(layer).update(attributes)
+
+
+def _is_as_paid(reward: object, tap: _Tap) -> bool:
+    is_number = isinstance(reward, float | int | np.floating)
+    return is_number and math.isclose(cast(float, reward), tap.paid, rel_tol=1e-5, abs_tol=1e-9)
 
 
 def _freeze_statistics(layer: Layer) -> None:
@@ -202,6 +225,11 @@ class WrappedRolloutEnv:
     def pinned_reset(self) -> str | None:
         """In words, the seed or the options by which a wrapper has tried to choose the start."""
         return next((tap.pinned_reset for tap in self._taps if tap.pinned_reset), None)
+
+    @property
+    def changes_reward(self) -> bool:
+        """Whether the wrappers have paid other than the farm did."""
+        return any(copy.changes_reward for copy in self._copies)
 
     def reset(self, options: ResetOptions, keep: Keep) -> Nested:
         for index, tap in enumerate(self._taps):

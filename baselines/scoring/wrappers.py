@@ -18,6 +18,7 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 
 from baselines.scoring.batches import Nested
 from baselines.scoring.copies import Copier
+from baselines.scoring.subclasses import check_stepping
 from wind_gym import Farm, FarmEnv, FarmVectorEnv, load_scenario
 from wind_gym.support import checks
 
@@ -84,6 +85,7 @@ class WrapperStack:
         bypassed: The user's wrappers, if `unwrapped` removed them. They are kept for warnings.
         time_limit: The steps of a `TimeLimit` that would cut episodes short, and is left out.
         has_agents: Whether the user's environment is PettingZoo's, with an agent for each turbine.
+        changes_reward: Whether the user's environment has one of Gymnasium's reward wrappers.
     """
 
     farm: Farm
@@ -95,11 +97,16 @@ class WrapperStack:
     bypassed: WrapperCopier | None = None
     time_limit: int | None = None
     has_agents: bool = False
+    changes_reward: bool = False
 
     def unwrapped(self) -> "WrapperStack":
         """The bare farm, for a baseline or a yaw table, which would not understand wrappers."""
-        bare = wrapper_stack_of(self.farm)
-        return replace(bare, bypassed=self.wrappers, time_limit=self.time_limit)
+        return replace(
+            wrapper_stack_of(self.farm),
+            bypassed=self.wrappers or self.bypassed,
+            time_limit=self.time_limit,
+            changes_reward=self.changes_reward,
+        )
 
     @property
     def is_bare(self) -> bool:
@@ -154,19 +161,19 @@ def wrapper_stack_of(target: object) -> WrapperStack:
     return WrapperStack(farm, farm.observation_space(), farm.action_space())
 
 
-def _is_a(layer: object, name: str) -> bool:
+def is_a(layer: object, name: str) -> bool:
     """`isinstance` by the class's name, for libraries that are not imported here."""
     return any(each.__name__ == name for each in type(layer).__mro__)
 
 
 def _is_pettingzoo(target: object) -> bool:
-    return _is_a(target, "AECEnv") or _is_a(target, "ParallelEnv")
+    return is_a(target, "AECEnv") or is_a(target, "ParallelEnv")
 
 
 def is_environment(target: object) -> bool:
     """Whether this is an environment of Gymnasium, Stable-Baselines3 or PettingZoo."""
     is_gymnasium = isinstance(target, gym.Env | VectorEnv)
-    return is_gymnasium or _is_a(target, "VecEnv") or _is_pettingzoo(target)
+    return is_gymnasium or is_a(target, "VecEnv") or _is_pettingzoo(target)
 
 
 def layers_of(outermost: Layer) -> list[Layer]:
@@ -180,7 +187,7 @@ def layers_of(outermost: Layer) -> list[Layer]:
 def _inside(layer: Layer) -> Layer:
     if isinstance(layer, gym.Wrapper | VectorWrapper):
         return layer.env
-    return layer.venv if _is_a(layer, "VecEnvWrapper") else None
+    return layer.venv if is_a(layer, "VecEnvWrapper") else None
 
 
 def _skip_monitor(layer: object) -> object:
@@ -188,6 +195,11 @@ def _skip_monitor(layer: object) -> object:
     kind = type(layer)
     monitors = kind.__name__ in _MONITORS.get(str(kind.__module__).partition(".")[0], ())
     return _inside(layer) if monitors else layer
+
+
+def _is_reward_wrapper(layer: Layer) -> bool:
+    is_subclass = isinstance(layer, gym.RewardWrapper | gym.vector.VectorRewardWrapper)
+    return is_subclass or type(layer).__name__ == "NormalizeReward"
 
 
 def is_transparent(layer: Layer) -> bool:
@@ -227,7 +239,7 @@ def _stack_of_env(env: Layer) -> WrapperStack:
     *inner, base = layers_of(chain)
     farm = _farm_of(base)
 
-    statistics = None
+    changes_reward, statistics = any(map(_is_reward_wrapper, (*outer, *inner))), None
     while outer and (is_transparent(outer[0]) or type(outer[0]).__name__ == "VecNormalize"):
         if not is_transparent(outer[0]):
             if statistics is not None:
@@ -236,7 +248,14 @@ def _stack_of_env(env: Layer) -> WrapperStack:
         del outer[0]
     limits = [steps for each in inner if (steps := _time_limit(each)) is not None]
     too_short = [steps for steps in limits if steps < farm.episode_steps and farm.TRUNCATES]
-    bare = WrapperStack(farm, *spaces, None, statistics, True, None, min(too_short, default=None))
+    bare = WrapperStack(
+        farm,
+        *spaces,
+        statistics=statistics,
+        is_environment=True,
+        time_limit=min(too_short, default=None),
+        changes_reward=changes_reward,
+    )
     bypass = partial(_skip_monitor_or_limit, farm)
     acting = [
         each for each in (*outer, *inner) if not is_transparent(each) and bypass(each) is each
@@ -299,19 +318,16 @@ def _farm_of(base: object) -> Farm:
             f"The environment is {kind.__name__}, which is not one of wind-gym's. "
             "Give one that wraps WindCascade-v0 or another of its ids."
         )
-    if kind.step is not FarmEnv.step or kind.reset is not FarmEnv.reset:
-        raise ValueError(
-            f"{kind.__name__} has its own step or reset, so its optimum is not known. "
-            "Write its changes to observations and actions as a gymnasium.Wrapper."
-        )
+    check_stepping(base)
     return cast(FarmEnv[Farm], base).farm
 
 
 def _first_env(core: Layer) -> Layer:
     """One environment of a batch, with its wrappers, after a check that the others are alike."""
-    if isinstance(core, FarmVectorEnv) or _is_a(core, "FarmVecEnv"):
+    if isinstance(core, FarmVectorEnv) or is_a(core, "FarmVecEnv"):
+        check_stepping(core)
         return FarmEnv(core.farm)
-    if _is_a(core, "SubprocVecEnv") and not core.closed:
+    if is_a(core, "SubprocVecEnv") and not core.closed:
         core.set_attr(_MARK, _pack_in_worker)
         answers = core.env_method(_MARK)
         if cause := next((each for each in answers if isinstance(each, str)), None):
@@ -320,7 +336,7 @@ def _first_env(core: Layer) -> Layer:
                 "Give a function that makes one environment, with its wrappers."
             )
         chains = [pickle.loads(packed) for packed in answers]
-    elif isinstance(core, SyncVectorEnv) or _is_a(core, "DummyVecEnv"):
+    elif isinstance(core, SyncVectorEnv) or is_a(core, "DummyVecEnv"):
         chains = core.envs
     else:
         raise ValueError(

@@ -167,9 +167,9 @@ def test_yaws_of_turbines_that_are_not_steered_get_a_warning():
 
 def test_random_layouts_get_only_what_needs_no_layout():
     farm = load_scenario("random-layouts-dynamic", episode_steps=60)
-    assert controllers_for(farm) == ("greedy", "random")
-    assert reward_of("greedy", farm) > reward_of("random", farm)
-    for name in set(CONTROLLERS) - {"greedy", "random"}:
+    assert controllers_for(farm) == ("tuned-greedy", "greedy", "random")
+    assert reward_of("tuned-greedy", farm) > reward_of("greedy", farm) > reward_of("random", farm)
+    for name in set(CONTROLLERS) - set(controllers_for(farm)):
         with pytest.raises(ValueError, match=f"^{name} is made for one layout"):
             controller(name, farm)
     with pytest.raises(ValueError, match="one layout"):

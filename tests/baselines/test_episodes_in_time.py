@@ -15,7 +15,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 
 import agents
 from baselines import evaluate
-from baselines.internal import SOLVERS, AnyScore, Keep, policy_runner
+from baselines.internal import AnyScore, Keep, policy_runner
+from baselines.kinds import SOLVERS
 from baselines.scoring import runner as runner_module
 from baselines.scoring.sampling_error import standard_error
 from baselines.scoring.solver import Solver

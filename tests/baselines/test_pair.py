@@ -253,7 +253,7 @@ def test_a_policy_that_leaves_the_grid_is_scored_by_its_rewards(turn, changes):
         episode_means(each, farm, 512)[0].mean()
         for each in (solve(farm).policy, baseline("greedy", farm), turning)
     )
-    assert (score.method, score.exact) == ("rollouts", True)
+    assert (score.method, score.exact) == ("rollouts", False)
     assert "further from the mean wind" in score.notes[0]
     assert score.regret == pytest.approx((best - own) / score.best_reward, rel=0.02)
     assert score.reward - score.greedy_reward == pytest.approx(own - greedy, rel=0.02)

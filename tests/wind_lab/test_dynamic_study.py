@@ -44,8 +44,18 @@ def test_a_table_in_time_is_shown_beside_its_steady_promise(cli, farm):
     assert f"keeps {in_time.gain / steady.gain:.0%} of the promise" in printed
     assert "no controller can reach a regret of 0" in printed
     lines = pd.read_csv("scores/score.csv").set_index("policy")
-    assert list(lines.index) == ["table, steady promise", "table, in time", "greedy"]
-    assert list(lines["starts"][1:]) == pytest.approx([in_time.starts, in_time.greedy_starts])
+    assert list(lines.index) == [
+        "table, steady promise",
+        "table, in time",
+        "tuned-greedy",
+        "greedy",
+    ]
+    tracker = evaluate("tuned-greedy", farm, episodes=32)
+    starts = [in_time.starts, tracker.starts, in_time.greedy_starts]
+    assert list(lines["starts"][1:]) == pytest.approx(starts)
+    parts = [tracker.net_gain, in_time.net_gain - tracker.net_gain]
+    assert [data["tracking"], data["steering"]] == pytest.approx(parts)
+    assert f"leaves {parts[1]:.2%} for steering" in " ".join(printed.split())
 
 
 def test_the_controllers_settings_are_the_users(cli, farm):

@@ -119,9 +119,11 @@ def evaluate(
     """
     from baselines import read_yaw_table
     from baselines.internal import (
+        BASELINE_NAMES,
         check_judge,
         is_yaw_table,
         policy_runner,
+        resolve_policy,
         score_of,
         solver_for,
         wrapper_stack_of,
@@ -139,17 +141,16 @@ def evaluate(
     if gif is not None:
         check_new_file(gif, overwrite)
     with output.working("Scoring"):
-        is_baseline = source in _baseline_names() or not policies.is_source(source)
-        policy = None if is_baseline else policies.load_policy(source, vecnormalize)
+        is_baseline = source in (*BASELINE_NAMES, "calibrated") or not policies.is_source(source)
+        policy = source if is_baseline else policies.load_policy(source, vecnormalize)
         own = None if env is None else policies.load_environment(env)
         base = scenario or (policies.trained_on(policy) if own is None else own.farm)
         farm = chosen or options.chosen_farm(base, changes)
         title, presenter = options.scenario_title(base, changes), presenter_for(farm)
         stack = wrapper_stack_of(farm) if own is None else own.on(farm)
-        if is_baseline or is_yaw_table(policy):
-            stack = stack.unwrapped()
         # Where a kind's baseline does not exist on this farm, its solver says why.
-        if is_baseline and source not in solver_for(farm).BASELINES:
+        solver = solver_for(farm)
+        if is_baseline and source not in (*solver.BASELINES, *solver.ALIASES):
             checks.choice("baseline", source, presenter.baseline_names(farm))
         if judge is not None:
             check_judge(judge, farm)
@@ -170,12 +171,10 @@ def evaluate(
                 "--positive, --lookup, --column, --unit, --ignore and --sheet go with a yaw table, "
                 f"and {source} is none."
             )
-        policy = policies.opened(policy, stack)
-        if is_baseline:
-            policy = presenter.baseline(source, farm, seed)
         given = {"time_constant": time_constant, "dead_band": dead_band, "vanes": vanes}
         settings = {name: each for name, each in given.items() if each is not None}
-        policy = presenter.controlled(policy, farm, settings)
+        policy = policies.opened(policy, stack)
+        policy, stack = resolve_policy(policy, stack, seed, settings, presenter.baseline)
         presenter.prepare(farm)
         with blaming(source), policy_runner(policy, stack, not stochastic, seed) as runner:
             for note in runner.notes.without_warnings():
@@ -186,7 +185,8 @@ def evaluate(
         if gif is not None and animation is not None:
             write_file(gif, animation)
             output.print_note(f"Wrote {gif}.")
-    result.show(presenter.score_printout(score, policy, farm), farm, title, as_json)
+        printout = presenter.score_printout(score, policy, farm, seed)
+    result.show(printout, farm, title, as_json)
 
 
 def _as_flag(argument: str, key: str | None) -> str:
@@ -198,9 +198,3 @@ def _by_role(flag: str, texts: list[str] | None) -> dict[str, str]:
     if bare := [text for text in texts or () if "=" not in text]:
         raise ValueError(f"{flag} takes a role and its value, as in speed=..., got {bare[0]!r}.")
     return dict(text.partition("=")[::2] for text in texts or ())
-
-
-def _baseline_names() -> set[str]:
-    from baselines.internal import SOLVERS
-
-    return {"calibrated", *(name for solver in SOLVERS.values() for name in solver.BASELINES)}

@@ -1,11 +1,10 @@
 """The words and tables of a wind farm in time."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from baselines import DynamicScore, YawController, YawTable
+from baselines import DynamicScore
 from baselines.internal import PolicyRunner
 from wind_gym import DynamicWindFarm
 from wind_lab.kinds import dynamic_printouts as printouts
@@ -29,6 +28,8 @@ _MEANINGS = {
     "tuned for this farm, in other winds.",
     "robust-table": "Like table, with yaws that allow for the controller's error in the direction.",
     "table": "The controller of greedy, aiming at the yaw that would be best in a steady wind.",
+    "tuned-greedy": "It follows the mean of all vanes as cheaply as tuning could find, and never "
+    "steers. A gain is steering's only where it passes this one's.",
     "greedy": "The industry's controller. Once a turbine's filtered vane is 8° off, it turns until "
     "it faces the wind.",
     "random": "Every turn is drawn at random.",
@@ -47,7 +48,9 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
     LEGEND = (
         "Reward is power less the price of turning. Net gain is the extra reward over greedy, and "
         "share is the net gain divided by the first line's. Energy is the extra energy over "
-        "greedy, and travel is the degrees that a steered turbine turns in an hour."
+        "greedy, and travel is the degrees that a steered turbine turns in an hour. Tracking is "
+        "the part of the net gain that tuned-greedy earns too, by following the wind better than "
+        "greedy, and steering is the rest."
     )
     MEANINGS = MappingProxyType(_MEANINGS)
     SIMPLE_BASELINE = "tuned-table"
@@ -57,6 +60,14 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
 
     def lead(self, score: DynamicScore, greedy: DynamicScore) -> tuple[float, str]:
         return score.net_gain, ""
+
+    def derived_figures(
+        self, score: DynamicScore, scenario: ScenarioResult[DynamicScore, DynamicDetails]
+    ) -> dict[str, float]:
+        for each in scenario.others:
+            if (each.name, each.role) == ("tuned-greedy", "baseline"):
+                return printouts.split_gain(score, each.score)
+        return {}  # the study is from an earlier release
 
     def sampling_interval(self, score: DynamicScore) -> float:
         return score.error if score.regret else 0.0
@@ -75,15 +86,6 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
             f"turn by up to {farm.yaw_rate * farm.time_step:g}°, to follow the wind or to steer a "
             "wake past those behind. Turning wears a turbine, so each degree has a price."
         )
-
-    def controlled(
-        self, policy: object, farm: DynamicWindFarm, settings: Mapping[str, Any]
-    ) -> object:
-        if isinstance(policy, YawTable):
-            return YawController(farm, policy, **settings)
-        if settings and isinstance(policy, YawController):
-            return YawController(farm, policy.table, **{**asdict(policy.settings), **settings})
-        return super().controlled(policy, farm, settings)
 
     def description(self, farm: DynamicWindFarm) -> list[str]:
         return farm.describe().split("\n")
@@ -144,6 +146,6 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
         return printouts.solution_printout(farm)
 
     def score_printout(
-        self, score: DynamicScore, policy: object, farm: DynamicWindFarm
+        self, score: DynamicScore, policy: object, farm: DynamicWindFarm, seed: int
     ) -> Printout:
-        return printouts.score_printout(score, policy, farm)
+        return printouts.score_printout(score, policy, farm, seed)

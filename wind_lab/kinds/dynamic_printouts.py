@@ -1,5 +1,6 @@
 """What `wind-gym solve` and `evaluate` show of a farm in time: what each policy earns."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -60,9 +61,27 @@ def _printout(data: dict[str, Any], lines: list[_Earnings], closing: list[str]) 
     return Printout(data, columns, _HEADER, [each.cells() for each in lines], [_UNITS, *closing])
 
 
-def _net_gain_sentence(whose: str, score: DynamicScore) -> str:
+def split_gain(score: DynamicScore, tuned_greedy: DynamicScore) -> dict[str, float]:
+    """A net gain in two parts: `tracking`, which `tuned-greedy` earns too, and `steering`."""
+    return {"tracking": tuned_greedy.net_gain, "steering": score.net_gain - tuned_greedy.net_gain}
+
+
+def _tuned_greedy(farm: DynamicWindFarm, score: DynamicScore, seed: int = 0) -> DynamicScore:
+    """The score of `tuned-greedy` in the winds of another."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are not the user's
+        return evaluate("tuned-greedy", farm, episodes=score.episodes, seed=seed)
+
+
+def _net_gain_sentence(whose: str, score: DynamicScore, tuned_greedy: DynamicScore) -> str:
     net_gain = f"{percent_text(score.net_gain, 0.0, 2)} ± {score.net_gain_error:.2%}"
-    return f"After the price of turning, {whose} net gain is {net_gain}."
+    parts = {
+        name: percent_text(each, 0.0, 2) for name, each in split_gain(score, tuned_greedy).items()
+    }
+    return (
+        f"After the price of turning, {whose} net gain is {net_gain}. Tracking the wind as "
+        f"tuned-greedy does would earn {parts['tracking']}, which leaves {parts['steering']} for "
+        "steering."
+    )
 
 
 def _policy_part(
@@ -104,17 +123,21 @@ def _policy_part(
     return data | {"gain_gwh": lines[1].gain_gwh}, lines, [meaning, sentence]
 
 
-def score_printout(score: DynamicScore, policy: object, farm: DynamicWindFarm) -> Printout:
-    """A policy's earnings beside greedy's, then its net gain and its regret."""
+def score_printout(
+    score: DynamicScore, policy: object, farm: DynamicWindFarm, seed: int
+) -> Printout:
+    """A policy's earnings beside those without steering, then its net gain and its regret."""
     data, lines, closing = _policy_part(policy, score, farm)
+    tracking = _tuned_greedy(farm, score, seed)
     closing += [
-        _net_gain_sentence("its", score),
+        _net_gain_sentence("its", score, tracking),
         # Not as exact, which would hide the negative regret of foresight on a pair.
         regret_sentence(score.regret, score.error, False, score.method),
-        *([] if score.exact else [FORESIGHT_NOTE]),
+        *([FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []),
         *score.notes,
     ]
-    return _printout(score.to_dict() | data, [*lines, _greedy(score)], closing)
+    lines += [_in_time("tuned-greedy", tracking), _greedy(score)]
+    return _printout(score.to_dict() | data | split_gain(score, tracking), lines, closing)
 
 
 def solution_printout(
@@ -123,15 +146,18 @@ def solution_printout(
     """The reference's earnings. With `table_steps`, also the tuned table's, and its file."""
     solution, name = solve(farm), solver_for(farm).baselines(farm)[0]
     score = evaluate(name, farm)
+    tracking = _tuned_greedy(farm, score)
     figures = {key: each for key, each in vars(solution).items() if isinstance(each, float | bool)}
     data: dict[str, Any] = {**figures, "reference": name, "understood": farm.describe().split("\n")}
+    data |= split_gain(score, tracking)
     reward = f"{supported(solution.reward, solution.error, 5)} a step"
     closing = [
         f"The optimal reward is {reward}."
         if solution.exact
         else f"foresight's reward is {reward}. It knows the wind in advance, so no controller "
         "can reach it, and it is not proven best.",
-        _net_gain_sentence("its", score),
+        _net_gain_sentence("its", score, tracking),
+        *(score.notes if solution.exact else ()),
     ]
     lines, files = [_in_time(name, score)], {}
     if table_steps is not None:
@@ -139,16 +165,17 @@ def solution_printout(
         controller = YawController(farm, table)
         tuned = evaluate(controller, farm)
         more, table_lines, sentences = _policy_part(controller, tuned, farm)
-        data["yaw_table"] = tuned.to_dict() | more
+        data["yaw_table"] = tuned.to_dict() | more | split_gain(tuned, tracking)
         lines += table_lines
         closing += [
             f"The table in {TABLE_FILE} is tuned for this farm in time, and the file states its "
             "controller's settings.",
             *sentences,
-            _net_gain_sentence("the table's", tuned),
+            _net_gain_sentence("the table's", tuned, tracking),
             _LIMITS,
         ]
         files[TABLE_FILE] = table.to_bytes()
     elif farm.layout != "random":
         closing.append("For a yaw table that a real controller can follow, add --out.")
-    return _printout(data, [*lines, _greedy(score)], closing)._replace(files=files)
+    lines += [_in_time("tuned-greedy", tracking), _greedy(score)]
+    return _printout(data, lines, closing)._replace(files=files)

@@ -80,19 +80,16 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         """The policy of one of `baseline_names`."""
         return baselines.baseline(name, farm, seed)
 
-    def controlled(self, policy: object, farm: FarmType, settings: Mapping[str, Any]) -> object:
-        """The policy as a yaw controller follows it, with those of its settings that were given."""
-        if settings:
-            raise ValueError(
-                f"--{next(iter(settings)).replace('_', '-')} sets the controller of a yaw table or "
-                "of greedy, on a wind farm in time. Give one of those, and --dynamic."
-            )
-        return policy
-
     def lead(self, score: ScoreType, greedy: ScoreType) -> tuple[float, str]:
         """The share by which a score passes greedy's in `OBJECTIVE`, and that in other terms."""
         extra = score.watts - greedy.watts
         return extra / greedy.watts, f"{abs(extra) / 1e6:.3g} MW"
+
+    def derived_figures(
+        self, score: ScoreType, scenario: ScenarioResult[ScoreType, DetailsType]
+    ) -> dict[str, float]:
+        """Shares that compare a score with others of its scenario, by name. They join the table."""
+        return {}
 
     def sampling_interval(self, score: ScoreType) -> float:
         """Half the width of a regret's 95% interval over episodes, or 0 if it was integrated."""
@@ -160,5 +157,7 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         """What `wind-gym solve` shows."""
 
     @abstractmethod
-    def score_printout(self, score: ScoreType, policy: object, farm: FarmType) -> Printout:
-        """What `wind-gym evaluate` shows."""
+    def score_printout(
+        self, score: ScoreType, policy: object, farm: FarmType, seed: int
+    ) -> Printout:
+        """What `wind-gym evaluate` shows of a score that was made with this seed."""

@@ -111,7 +111,7 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
             data, {"turbine": range(len(lines)), **columns}, header, lines, closing + notes
         )
 
-    def score_printout(self, score: Score, policy: object, farm: _Row) -> Printout:
+    def score_printout(self, score: Score, policy: object, farm: _Row, seed: int) -> Printout:
         data, best = score.to_dict(), "optimal" if score.exact else "best found"
         # Means over rollouts have more sampling noise than the regret, so they get fewer digits.
         sampled = score.method == "rollouts" and score.error > 1e-9

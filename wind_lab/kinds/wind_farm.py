@@ -185,7 +185,9 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         header = ["Turbine", "Mean |yaw| (°)", "Speed (m/s)", "Power (MW)"]
         return Printout(data | {"notes": notes}, columns, header, lines, closing + notes)
 
-    def score_printout(self, score: WindFarmScore, policy: object, farm: WindFarm) -> Printout:
+    def score_printout(
+        self, score: WindFarmScore, policy: object, farm: WindFarm, seed: int
+    ) -> Printout:
         data, width = score.to_dict(), 360 // _PRINTED_SECTORS
         sector = ((score.directions + width / 2) // width).astype(np.int64) % _PRINTED_SECTORS
         regrets = np.bincount(sector, score.regret_by_direction)

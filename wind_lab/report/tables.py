@@ -14,6 +14,7 @@ from wind_lab.text_formats import (
     latex_text,
     markdown_text,
     one_line,
+    percent_text,
     regret_text,
     scientific,
 )
@@ -32,9 +33,14 @@ class Line(NamedTuple):
 
 def header(scenario: AnyScenarioResult) -> list[str]:
     """The titles of the columns. There is one for notes only if a line has some."""
-    own = presenter_for(scenario.farm).HEADER
+    own = [*presenter_for(scenario.farm).HEADER]
+    own += [name.capitalize() for name in _derived(scenario, scenario.reference)]
     titles = ["Policy", "Regret", "95% interval", *own, "Steps", seconds_title(scenario)]
     return [*titles, "Notes"] if note_cells(scenario) else titles
+
+
+def _derived(scenario: AnyScenarioResult, policy: AnyPolicyResult) -> dict[str, float]:
+    return presenter_for(scenario.farm).derived_figures(policy.score, scenario)
 
 
 def note_cells(scenario: AnyScenarioResult) -> dict[str, str]:
@@ -88,6 +94,7 @@ def _cells(scenario: AnyScenarioResult, policy: AnyPolicyResult) -> list[str]:
         regret_text(score.regret, score.error),
         interval,
         *presenter.cells(score),
+        *(percent_text(each, 0.0, 2) for each in _derived(scenario, policy).values()),
         "" if policy.steps is None else count_text(policy.steps),
         "" if policy.seconds is None else f"{policy.seconds:.1f}",
     ]
@@ -101,7 +108,7 @@ def as_csv(scenarios: Sequence[AnyScenarioResult]) -> bytes:
         for policy in scenario.policies:
             figures = {
                 key: getattr(policy.score, key) for key in presenter_for(scenario.farm).AVERAGED
-            }
+            } | _derived(scenario, policy)
             low, high = policy.interval or (None, None)
             lines.append(
                 {"scenario": scenario.name, "policy": policy.name, "kind": policy.role}

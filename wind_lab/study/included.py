@@ -4,8 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 
 from agents import Agent
-from baselines import YawTable
-from baselines.internal import WrapperStack, is_yaw_table, wrapper_stack_of
+from baselines.internal import WrapperStack, resolve_policy, wrapper_stack_of
 from wind_gym import Farm
 from wind_gym.support import checks
 from wind_lab.kinds import presenter_for
@@ -86,11 +85,9 @@ def included_results(
 
 def _measured(seed: int, policy: object, stack: WrapperStack) -> SeedResult:
     farm, presenter = stack.farm, presenter_for(stack.farm)
-    if isinstance(policy, str | YawTable) or is_yaw_table(policy):
-        stack = wrapper_stack_of(farm)  # these read the farm's own observations
-    if isinstance(policy, str):
-        policy = presenter.baseline(policy, farm, 0)
-    score, details = measure(presenter.controlled(opened(policy, stack), farm, {}), stack)
+    score, details = measure(
+        *resolve_policy(opened(policy, stack), stack, make_baseline=presenter.baseline)
+    )
     steps, seconds = (policy.steps, policy.seconds) if isinstance(policy, Agent) else (None, None)
     versions = current_versions(farm)
     return SeedResult(seed, score, details, steps, seconds, "unknown", versions, versions)

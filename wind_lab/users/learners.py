@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from wind_gym.internal import ArrayPolicy
 from wind_gym.support import checks
 from wind_lab.users.fingerprint import Fingerprint
 from wind_lab.users.packing import pack
@@ -56,7 +57,7 @@ def own_learner(name: str, learn: object) -> OwnLearner:
 
 def _check_callable(name: str, learn: object) -> None:
     remedy = "A learner is a function that takes a task and returns a policy."
-    if not callable(learn):
+    if not callable(learn) or isinstance(learn, ArrayPolicy):
         more = " Give a trained policy with include." if hasattr(learn, "predict") else ""
         raise ValueError(f"{checks.shown(learn)} is no learner. {remedy}{more}")
     try:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import agents
 from agents.internal import MANIFEST, PRETRAINED, farm_of_zip
-from baselines import read_yaw_table
 from baselines.internal import WrapperStack, is_yaw_table, wrapper_stack_of
 from wind_gym import Farm
 from wind_gym.support.text_files import names_a_file
@@ -42,7 +41,7 @@ def _on_disk(path: Path) -> Path | None:
 def load_policy(source: str, statistics: Path | None = None) -> object:
     """The policy in a saved run, a zip, a yaw table or `module:function`.
 
-    A zip or a table has yet to be `opened`. `statistics` is as in `ModelFile`.
+    A zip has yet to be `opened`, and a table to be read. `statistics` is as in `ModelFile`.
     """
     is_table = is_yaw_table(source) and not Path(source).is_dir()
     path = None if is_table or source in PRETRAINED else _on_disk(Path(source))
@@ -65,9 +64,7 @@ def load_policy(source: str, statistics: Path | None = None) -> object:
 
 
 def opened(policy: object, stack: WrapperStack) -> object:
-    """What `load_policy` gave, made ready to be scored in this wrapper stack."""
-    if is_yaw_table(policy):
-        return read_yaw_table(policy, stack.farm)
+    """What `load_policy` gave, with a zip opened for this wrapper stack."""
     if not isinstance(policy, ModelFile):
         return policy
     from wind_lab.users.zips import open_model
