@@ -25,7 +25,7 @@ _MOST_DOUBLINGS = 4
 _ROUGH_SHARE, _FEWEST_ROUGH = 16, 8
 _ROUNDING = 1e-9
 _MAX_SKEW_OF_MEAN = 0.5
-_FEWEST_FOR_A_ROSE, _LEAST_FREEDOM = 16, 2.0
+_FEWEST_FOR_A_ROSE, _LEAST_FREEDOM = 16, 3.0
 _FAR_APART = 0.005  # a net gain or a regret that the episodes miss by more gets a warning
 _OFF_THE_GRID = (
     "The policy turned the turbine further from the mean wind than the solver's grid reaches. So "
@@ -82,11 +82,7 @@ def score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> 
     if found.exact:
         _compare_with_episodes(found, known, played, notes)
     elif is_pair:
-        plain = ratio_with_error(known.best.reward, known.greedy.reward, known.pool_size)[0] - 1.0
-        notes.add(
-            "Its net gain is a plain mean over episodes. By that measure the optimal policy's is "
-            f"{plain:.2%}."
-        )
+        _say_it_is_plain(farm, known, notes)
     if _rests_on_few(farm, found, known, played):
         notes.warn(
             f"A few of the {count:,} episodes carry most of the result, so it may be further off "
@@ -118,6 +114,17 @@ def _compare_with_episodes(
             notes.warn(f"{text} With more episode_steps the two come closer.")
         else:
             notes.add(text)
+
+
+def _say_it_is_plain(farm: DynamicWindFarm, known: Reference, notes: Notes) -> None:
+    """Say that a score on a pair is no long-run figure, and so is unlike the others there."""
+    plain = ratio_with_error(known.best.reward, known.greedy.reward, known.pool_size)[0] - 1.0
+    long_run = _score_from(farm, known, known.best).net_gain
+    say = notes.warn if abs(plain - long_run) > _FAR_APART else notes.add
+    say(
+        "Its net gain is a plain mean over episodes, unlike an exact score's. By that measure the "
+        f"optimal policy's is {plain:.2%}, and in the long run it is {long_run:.2%}."
+    )
 
 
 def _rests_on_few(

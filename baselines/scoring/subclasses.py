@@ -1,5 +1,6 @@
 """Tell when a user's subclass may simulate something other than what the solvers know."""
 
+import inspect
 from dataclasses import fields, is_dataclass
 from typing import cast
 
@@ -23,7 +24,8 @@ def _own_class(thing: object) -> type | None:
 
 def _replaced_members(thing: object) -> set[str]:
     """The members of wind-gym's class that a subclass of the user's defines anew."""
-    if (ours := _own_class(thing)) is None:
+    # What builds on an abstract class is a new kind, which has its own solver or none.
+    if (ours := _own_class(thing)) is None or inspect.isabstract(ours):
         return set()
     classes = type(thing).__mro__
     names = {name for each in classes[: classes.index(ours)] for name in vars(each)}

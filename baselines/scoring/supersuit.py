@@ -31,26 +31,20 @@ def check_wrappers(env: Layer) -> str | None:
     """
     *outer, core = layers_of(env)
     harmless = ("SB3VecEnvWrapper", "VecNormalize")  # whose statistics scoring takes over
-    acting = [
-        type(each).__name__
-        for each in outer
-        if type(each).__name__ not in harmless and not is_transparent(each)
-    ]
+    is_bare = all(type(each).__name__ in harmless or is_transparent(each) for each in outer)
     try:
-        for each in core.vec_envs:
-            if not _acts_as_bare(pickle.loads(cloudpickle.dumps(each.par_env))):
-                acting.append(type(each.par_env).__name__)
-                break
+        copies = (pickle.loads(cloudpickle.dumps(each.par_env)) for each in core.vec_envs)
+        is_bare = is_bare and all(map(_acts_as_bare, copies))
     except Exception:  # it runs in other processes, or cannot be copied
-        if not acting:
+        if is_bare:
             return (
                 "The model was trained through SuperSuit, and its wrappers cannot be reached. It "
-                f"is scored without them. If they changed observations or actions: {_REMEDY}"
+                f"is scored without them, which is wrong if they change what it sees. {_REMEDY}"
             )
-    if acting:
+    if not is_bare:
         raise ValueError(
-            f"The model was trained through SuperSuit's wrappers ({', '.join(acting)}), which "
-            f"change what it sees or does, and a score cannot go through those. {_REMEDY}"
+            "The model was trained through SuperSuit, with wrappers that change what it sees or "
+            f"does, and a score cannot go through those. {_REMEDY}"
         )
     return None
 

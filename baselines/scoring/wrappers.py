@@ -225,6 +225,7 @@ def _stack_of_env(env: Layer) -> WrapperStack:
                 f"Policies cannot be scored through the PettingZoo environment {type(env).__name__}"
                 ". Do its wrappers' work inside the policies, and give the scenario."
             )
+        check_stepping(env)
         return replace(wrapper_stack_of(env.farm), is_environment=True, has_agents=True)
     outer: list[Layer] = []
     chain, num_envs, vectorize = env, 1, SyncVectorEnv

@@ -61,7 +61,8 @@ def test_an_exact_score_that_its_episodes_bear_out_has_no_note():
 
 def test_a_spin_off_the_grid_is_not_called_exact():
     farm = load_scenario("pair-dynamic", episode_steps=4, yaw_rate=9)
-    score = evaluate(lambda observation: np.ones(observation.shape[:-1]), farm, episodes=64)
+    with pytest.warns(UserWarning, match="plain mean over episodes"):
+        score = evaluate(lambda observation: np.ones(observation.shape[:-1]), farm, episodes=64)
     assert (score.exact, score.method, solve(farm).exact) == (False, "rollouts", True)
     assert "not exact" in score.notes[0]
 
