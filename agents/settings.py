@@ -9,7 +9,7 @@ from agents.kinds import setup_for
 from agents.learner import Learner, Settings
 from agents.learner_table import BY_NAME
 from wind_gym import Farm, Scenario, load_scenario
-from wind_gym.internal import DEFAULT_SCENARIO, kind_of
+from wind_gym.internal import DEFAULT_SCENARIO, env_id
 from wind_gym.support import checks
 from wind_gym.support.compatibility import scenario_argument
 
@@ -50,7 +50,7 @@ def settings_on(
     if not isinstance(farm, learner.farm_type):
         able = [each.name for each in BY_NAME.values() if isinstance(farm, each.farm_type)]
         raise ValueError(
-            f"{name} does not learn on {kind_of(farm).env_id}. Choose from: {', '.join(able)}."
+            f"{name} does not learn on {env_id(farm)}. Choose from: {', '.join(able)}."
         )
     settings = _defaults(learner, farm)
     if overrides is not None and not isinstance(overrides, Mapping):

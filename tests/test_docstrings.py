@@ -4,12 +4,14 @@ import ast
 import doctest
 import inspect
 
+import gymnasium as gym
 import pytest
 
 import agents
 import baselines
 import wind_gym
 import wind_lab
+from wind_gym.internal import env_id
 
 PUBLIC = {
     name: getattr(package, name)
@@ -60,3 +62,19 @@ def test_an_example_gives_what_it_shows(name, tmp_path, monkeypatch):
     for example in examples_of(name):
         assert "Examples:" in example.docstring, "under another title, the site shows it as a quote"
         assert doctest.DocTestRunner().run(example).failed == 0
+
+
+@pytest.mark.parametrize("name", ["WindCascade", "WindCascadeWake", "WindFarm", "WindFarmDynamic"])
+def test_an_environments_class_is_written_out_and_its_example_runs(name):
+    if "Wake" in name:
+        pytest.importorskip("py_wake")
+    env, envs = gym.make(f"{name}-v0"), gym.make_vec(f"{name}-v0")
+    assert (env_id(env.farm), env.farm) == (f"{name}-v0", envs.farm)
+    sections = ["Action Space", "Observation Space", "Rewards", "Starting State", "Episode End"]
+    for each, suffix in ((type(env), "Env"), (type(envs), "VectorEnv")):
+        assert inspect.getsource(each).startswith(f"class {name}{suffix}(")
+        assert [part for part in (*sections, "Arguments") if part not in each.__doc__] == []
+        (example,) = doctest.DocTestFinder(recurse=False).find(each, globs={"gym": gym})
+        failed, attempted = doctest.DocTestRunner().run(example)
+        assert attempted > failed == 0
+    assert [key for key in env.reset(seed=0)[1] if f"`{key}`" not in env.__doc__] == []

@@ -12,7 +12,7 @@ from agents.actors import TableActor
 from agents.learner import Learner
 from wind_gym import Cascade, FarmVectorEnv
 from wind_gym.farms.row import RowFarm
-from wind_gym.kinds import kind_of
+from wind_gym.internal import env_id
 from wind_lab.kinds import presenter_for
 
 
@@ -33,7 +33,7 @@ def test_the_environment_needs_only_the_farm():
 @pytest.mark.parametrize(
     "use",
     [
-        kind_of,
+        env_id,
         baselines.solve,
         lambda farm: baselines.evaluate(lambda _: 0.0, farm),
         lambda farm: agents.train("spsa", farm),

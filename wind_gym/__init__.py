@@ -2,23 +2,24 @@
 
 From `gym.make` to a step, the code runs through these modules:
 
-- `env` has a class for each id, and all its code is that of `FarmEnv` in `envs/single`.
+- `env` has a class for each id, such as `WindCascadeEnv`, whose docstring describes the task.
 - `scenarios` turns the keywords into a `Farm`, which is only parameters: see `farms/base`.
 - The farm makes an `Episode`, which simulates it. A cascade's is in `farms/row`.
 
-`gym.make_vec` goes the same way, through `vector_env`, `envs/batched` and a `Batch`.
+`gym.make_vec` goes the same way, through `vector_env` and a `Batch`. `multi_agent` makes the
+environments of `pettingzoo_env`.
 """
+
+from typing import Any
 
 import gymnasium
 
-from wind_gym.envs.batched import FarmVectorEnv
-from wind_gym.envs.single import FarmEnv
+from wind_gym.env import FarmEnv
 from wind_gym.farms.base import Farm
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
 from wind_gym.farms.wake import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
-from wind_gym.kinds import KINDS
 from wind_gym.multi_agent import multi_agent_env, parallel_env
 from wind_gym.policy import Policy
 from wind_gym.scenarios import (
@@ -28,7 +29,8 @@ from wind_gym.scenarios import (
     Scenario,
     load_scenario,
 )
-from wind_gym.support.compatibility import alias_class, alias_module
+from wind_gym.support.compatibility import alias_lazily, alias_module
+from wind_gym.vector_env import FarmVectorEnv
 
 __all__ = [
     "DYNAMIC_SCENARIOS",
@@ -48,20 +50,40 @@ __all__ = [
     "parallel_env",
 ]
 
-for _kind in KINDS:
-    gymnasium.register(
-        _kind.env_id,
-        entry_point=f"wind_gym.env:{_kind.name}Env",
-        vector_entry_point=f"wind_gym.vector_env:{_kind.name}VectorEnv",
-        # The environments make these checks themselves, without a wrapper's cost on each step.
-        order_enforce=False,
-        disable_env_checker=True,
-    )
+# The environments make these wrappers' checks themselves, without a wrapper's cost on each step.
+_NO_WRAPPERS: dict[str, Any] = {"order_enforce": False, "disable_env_checker": True}
+gymnasium.register(
+    "WindCascade-v0",
+    entry_point="wind_gym.env:WindCascadeEnv",
+    vector_entry_point="wind_gym.vector_env:WindCascadeVectorEnv",
+    **_NO_WRAPPERS,
+)
+gymnasium.register(
+    "WindCascadeWake-v0",
+    entry_point="wind_gym.env:WindCascadeWakeEnv",
+    vector_entry_point="wind_gym.vector_env:WindCascadeWakeVectorEnv",
+    **_NO_WRAPPERS,
+)
+gymnasium.register(
+    "WindFarm-v0",
+    entry_point="wind_gym.env:WindFarmEnv",
+    vector_entry_point="wind_gym.vector_env:WindFarmVectorEnv",
+    **_NO_WRAPPERS,
+)
+gymnasium.register(
+    "WindFarmDynamic-v0",
+    entry_point="wind_gym.env:WindFarmDynamicEnv",
+    vector_entry_point="wind_gym.vector_env:WindFarmDynamicVectorEnv",
+    **_NO_WRAPPERS,
+)
 
 # Users' pickles name modules that have moved.
 for _name in ("cascade", "noise", "wake"):
     alias_module(f"wind_gym.{_name}", f"wind_gym.farms.{_name}")
 alias_module("wind_gym.farms.wind_farm.remarks", "wind_gym.support.notes", Remark="Note")
+alias_module("wind_gym.envs.single", "wind_gym.env")
+alias_module("wind_gym.envs.batched", "wind_gym.vector_env")
 alias_module("wind_gym.envs.multi_agent", "wind_gym.multi_agent")
-alias_class("wind_gym.envs.aec", "TurbinesEnv", "wind_gym.pettingzoo_env")
-alias_class("wind_gym.envs.parallel", "ParallelTurbinesEnv", "wind_gym.pettingzoo_env")
+alias_lazily("wind_gym.envs.counting", "wind_gym.counting", "_CountedEpisode", "_CountedBatch")
+alias_lazily("wind_gym.envs.aec", "wind_gym.pettingzoo_env", "TurbinesEnv")
+alias_lazily("wind_gym.envs.parallel", "wind_gym.pettingzoo_env", "ParallelTurbinesEnv")

@@ -5,19 +5,18 @@ These names may change in any release. The import rules keep them from reaching 
 
 from typing import TYPE_CHECKING
 
-from wind_gym.envs.base import agent_names
-from wind_gym.envs.counting import count_steps
-from wind_gym.farms.base import Info, Transition
-from wind_gym.farms.kind import for_kind
+from wind_gym.counting import count_steps
+from wind_gym.farms.base import Info, Transition, agent_names, for_kind
 from wind_gym.farms.turn_based import TurnBasedFarm, check_observations, observed_step
-from wind_gym.kinds import KINDS, kind_of
 from wind_gym.policy import ArrayPolicy, TrainedAgent, TurnBasedPolicy, observation_batch
 from wind_gym.rendering.colours import INK, SHADES
 from wind_gym.scenarios import (
     ALL_SCENARIOS,
     DEFAULT_SCENARIO,
+    FILE_KEYS,
     FORMAT_VERSION,
     differences,
+    env_id,
     farm_from_dict,
     scenario_label,
 )
@@ -28,9 +27,9 @@ if TYPE_CHECKING:  # for annotations only, as they need PettingZoo
 __all__ = [
     "ALL_SCENARIOS",
     "DEFAULT_SCENARIO",
+    "FILE_KEYS",
     "FORMAT_VERSION",
     "INK",
-    "KINDS",
     "SHADES",
     "ArrayPolicy",
     "Info",
@@ -44,9 +43,9 @@ __all__ = [
     "check_observations",
     "count_steps",
     "differences",
+    "env_id",
     "farm_from_dict",
     "for_kind",
-    "kind_of",
     "observation_batch",
     "observed_step",
     "scenario_label",

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, cast
 
+from wind_gym.env import WindFarmDynamicEnv
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
-from wind_gym.farms.dynamic.kind import KIND as DYNAMIC
 from wind_gym.scenarios import DEFAULT_SCENARIO, Scenario, load_scenario
 from wind_gym.support import checks
 
@@ -43,7 +43,7 @@ def multi_agent_env(
 
 
 def parallel_env(
-    scenario: Scenario = DYNAMIC.default_scenario,
+    scenario: Scenario = WindFarmDynamicEnv.default_scenario,
     *,
     reward: str = "shared",
     render_mode: str | None = None,

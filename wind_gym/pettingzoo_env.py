@@ -13,9 +13,8 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from wind_gym.envs.base import FarmType, agent_names
-from wind_gym.envs.single import FarmEnv
-from wind_gym.farms.base import Farm, Info
+from wind_gym.env import FarmEnv, FarmType
+from wind_gym.farms.base import Farm, Info, agent_names
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
 from wind_gym.rendering.recorder import METADATA, Frame
 from wind_gym.support import checks

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, overload
 
 from wind_gym import plants
-from wind_gym.farms import cascade, wake
-from wind_gym.farms.base import Farm
-from wind_gym.farms.dynamic import kind as dynamic
+from wind_gym.farms.base import Farm, for_kind
+from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import TIME_PARAMETERS, DynamicWindFarm
-from wind_gym.farms.wind_farm import kind as wind_farm
+from wind_gym.farms.wake import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
-from wind_gym.kinds import KINDS, kind_of
 from wind_gym.readers.options import merged, only_options
 from wind_gym.support import checks
 from wind_gym.support.text_files import names_a_file, read_text
@@ -21,17 +19,68 @@ from wind_gym.support.text_files import names_a_file, read_text
 Scenario: TypeAlias = str | os.PathLike[str] | Farm | Mapping[str, Any]
 _Given = TypeVar("_Given", bound=Farm)
 
-DEFAULT_SCENARIO = cascade.KIND.default_scenario
+DEFAULT_SCENARIO = "input-noise"
 FORMAT_VERSION = 1
 _MAX_MEGABYTES = 100
 _TABLES = (".csv", ".tsv", ".xlsx", ".tab", ".geojson", ".wtg")
 
-_KIND_BY_SCENARIO = {name: kind for kind in KINDS for name in kind.scenarios}
-ALL_SCENARIOS = tuple(_KIND_BY_SCENARIO)
+_Scenarios: TypeAlias = dict[str, dict[str, Any]]  # each one's parameters, by its name
+
+_CASCADES: _Scenarios = {
+    "deterministic": {"b": -2},
+    "input-noise": {},
+    "state-noise": {"a": {"mean": 0.99, "std": 0.08}, "b": -2},
+    "additive": {"a": {"mean": 0.99, "std": 0.05}, "c": {"mean": 0, "std": 0.4}},
+    "recovery": {"a": 0.39, "b": {"mean": -0.71, "std": 0.15}, "c": {"mean": 4.88, "std": 0.4}},
+}
+_WAKE_ROWS: _Scenarios = {name: {"wake_model": name} for name in ("jensen", "gaussian")}
+_WIND_FARMS: _Scenarios = {
+    "grid": {},
+    "grid-uncertain": {"direction_error": 4},
+    "random-layouts": {"layout": "random", "turbulence_intensity": (0.04, 0.12)},
+    "horns-rev": {"layout": "horns-rev", "turbine": "v80", "rose": "horns-rev"},
+    "lillgrund": {"layout": "lillgrund", "turbine": "swt-2.3", "rose": "lillgrund"},
+}
+_FARMS_IN_TIME: _Scenarios = {
+    "pair-dynamic": {
+        "layout": ((0, 0), (400, 0)),
+        "wind_speed": 8,
+        "wind_direction": 270,
+        "steered": (0,),
+        "vane_error": 0,
+    },
+    **{
+        f"{name}-dynamic": parameters
+        for name, parameters in _WIND_FARMS.items()
+        if "direction_error" not in parameters
+    },
+}
+_BUILT_IN: dict[type[Farm], _Scenarios] = {
+    Cascade: _CASCADES,
+    WakeFarm: _WAKE_ROWS,
+    WindFarm: _WIND_FARMS,
+    DynamicWindFarm: _FARMS_IN_TIME,
+}
+_TYPE_BY_SCENARIO = {name: farm_type for farm_type in _BUILT_IN for name in _BUILT_IN[farm_type]}
+ALL_SCENARIOS = tuple(_TYPE_BY_SCENARIO)
 # Users' programs rely on each of `SCENARIOS` being a row of turbines, so wind farms are apart.
-SCENARIOS = (*cascade.KIND.scenarios, *wake.KIND.scenarios)
-WIND_FARM_SCENARIOS = tuple(wind_farm.KIND.scenarios)
-DYNAMIC_SCENARIOS = tuple(dynamic.KIND.scenarios)
+SCENARIOS = (*_CASCADES, *_WAKE_ROWS)
+WIND_FARM_SCENARIOS = tuple(_WIND_FARMS)
+DYNAMIC_SCENARIOS = tuple(_FARMS_IN_TIME)
+
+_ENV_IDS: dict[type[Farm], str] = {
+    Cascade: "WindCascade-v0",
+    WakeFarm: "WindCascadeWake-v0",
+    WindFarm: "WindFarm-v0",
+    DynamicWindFarm: "WindFarmDynamic-v0",
+}
+# Parameters describe the last of these whose keys they touch, as it may have all the earlier ones.
+_IDENTIFYING_KEYS: dict[type[Farm], tuple[str, ...]] = {
+    WakeFarm: ("wake_model",),
+    WindFarm: ("layout", "turbine", "rose", "wind_direction", "direction_error", "max_yaw"),
+    DynamicWindFarm: TIME_PARAMETERS,
+}
+FILE_KEYS = ("layout", "turbine", "rose", "wind_series")  # the parameters that may name a file
 _TIME_KEYS = ("dynamic", *TIME_PARAMETERS)
 
 
@@ -60,9 +109,9 @@ def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) ->
         farm = scenario
     elif isinstance(scenario, Mapping):
         farm = farm_from_dict(scenario)
-    elif isinstance(scenario, str) and scenario in _KIND_BY_SCENARIO:
-        kind = _KIND_BY_SCENARIO[scenario]
-        farm = kind.farm_type(**kind.scenarios[scenario])
+    elif isinstance(scenario, str) and scenario in _TYPE_BY_SCENARIO:
+        farm_type = _TYPE_BY_SCENARIO[scenario]
+        farm = farm_type(**_BUILT_IN[farm_type][scenario])
     elif isinstance(scenario, str | os.PathLike):
         path = Path(scenario)
         if not names_a_file(path):
@@ -92,7 +141,7 @@ def _with_overrides(farm: Farm, overrides: Mapping[str, object]) -> Farm:
     elif is_dynamic:
         raise ValueError(
             f"Only a wind farm can be put in time, and this is a {farm.NOUN}, which runs in "
-            f"{kind_of(farm).env_id}. Choose a wind farm, such as grid-dynamic."
+            f"{env_id(farm)}. Choose a wind farm, such as grid-dynamic."
         )
     return farm.replace(**changes) if changes else farm
 
@@ -112,12 +161,14 @@ def farm_from_dict(parameters: Mapping[str, Any]) -> Farm:
     """The inverse of `Farm.to_dict`. The keys tell the kind, and by default it is a cascade."""
     given = {str(key): parameters[key] for key in parameters}
     is_dynamic = given.pop("dynamic", None)
-    # A later kind may have all the keys of an earlier one.
-    claimed = (
-        kind for kind in reversed(KINDS) if any(key in given for key in kind.identifying_keys)
-    )
-    kind = next(claimed, cascade.KIND if is_dynamic is None else wind_farm.KIND)
-    return _with_overrides(kind.farm_type(**given), {"dynamic": is_dynamic})
+    claimed = (each for each, keys in reversed(_IDENTIFYING_KEYS.items()) if given.keys() & keys)
+    farm_type = next(claimed, Cascade if is_dynamic is None else WindFarm)
+    return _with_overrides(farm_type(**given), {"dynamic": is_dynamic})
+
+
+def env_id(farm: Farm) -> str:
+    """The id of `gym.make` that takes this farm as its `scenario`."""
+    return for_kind(_ENV_IDS, farm, "environment")
 
 
 def differences(one: Farm, other: Farm) -> list[str]:
@@ -128,10 +179,10 @@ def differences(one: Farm, other: Farm) -> list[str]:
 
 def scenario_label(farm: Farm) -> str:
     """Name a farm after the nearest built-in scenario: `grid`, or `grid with other max_yaw`."""
-    kind = kind_of(farm)
-    changed = {}
-    for name in dict.fromkeys((kind.default_scenario, *kind.scenarios)):
-        if not farm.may_be(kind.scenarios[name]):
+    built_in, changed = for_kind(_BUILT_IN, farm, "environment"), {}
+    # The one that sets nothing is the default. It comes first, and so wins a tie.
+    for name in sorted(built_in, key=lambda name: bool(built_in[name])):
+        if not farm.may_be(built_in[name]):
             continue
         try:
             changed[name] = differences(farm, load_scenario(name))
@@ -174,7 +225,7 @@ def _read_file(path: Path, overrides: Mapping[str, object]) -> Farm:
     if not parameters:
         raise ValueError(f"{path} sets nothing. Write lines such as n_turbines = 5.")
     checks.format_version(str(path), parameters.pop("format_version", 1), FORMAT_VERSION)
-    for key in (key for kind in KINDS for key in kind.file_keys if key in parameters):
+    for key in parameters.keys() & FILE_KEYS:
         parameters[key] = _beside(path, parameters[key])
     base = parameters.pop("scenario", None)
     if isinstance(base, str) and _is_plant(Path(base)):

@@ -15,7 +15,7 @@ from baselines.scoring.turn_based.observations import shows_turbines_left
 from baselines.scoring.wrapped_rollouts import rollout_env
 from baselines.scoring.wrappers import Statistics, WrapperStack, is_blank, wrapper_stack_of
 from wind_gym import Farm
-from wind_gym.internal import TrainedAgent, TurnBasedFarm, differences, kind_of
+from wind_gym.internal import TrainedAgent, TurnBasedFarm, differences, env_id
 
 _SAMPLED_EPISODES = 16
 _DRIFT = 0.5  # how far statistics may have moved on, as a checkpoint is older than its run's file
@@ -119,8 +119,8 @@ def _note_transfer(policy: object, farm: Farm, notes: Notes) -> None:
     if trained_on is not None and trained_on != farm:
         if _interface(trained_on) != _interface(farm):
             raise ValueError(
-                f"This agent was trained on {kind_of(trained_on).env_id}, so it cannot act on "
-                f"{kind_of(farm).env_id}. Choose a scenario of its own kind."
+                f"This agent was trained on {env_id(trained_on)}, so it cannot act on "
+                f"{env_id(farm)}. Choose a scenario of its own kind."
             )
         changed = differences(farm, trained_on)
         if isinstance(policy, TrainedAgent) and (fixed := policy.fixed_parameters) is not None:
@@ -151,7 +151,7 @@ def _check_spaces(model: object, stack: WrapperStack) -> None:
                 own, met = (f"a {type(each).__name__} of shape {each.shape}" for each in (own, met))
             raise ValueError(
                 f"The model's {name} space is {own}, and the environment's is {met}. If it was "
-                f"trained on {kind_of(stack.farm).env_id} with wrappers or options, {_PASS_IT}."
+                f"trained on {env_id(stack.farm)} with wrappers or options, {_PASS_IT}."
             )
 
 

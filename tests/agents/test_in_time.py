@@ -9,14 +9,12 @@ import stable_baselines3
 import torch
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-import wind_gym
 from agents import FarmVecEnv, kinds, learner_settings, load, train
 from agents.learner import Tracker, TrainingRun
 from agents.sampling import mean_return
 from agents.sb3.models import ModelBuilder, StockPPOBuilder
 from agents.sb3.users_zips import load_model
-from wind_gym import FarmEnv, FarmVectorEnv
-from wind_gym.farms.kind import Kind
+from wind_gym import FarmEnv, FarmVectorEnv, scenarios
 
 from ..drifting_farm import DriftingFarm
 
@@ -27,9 +25,8 @@ ABLE = ["ppo", "sac", "td3", "stock-ppo"]
 
 @pytest.fixture(autouse=True)
 def _known_kind(monkeypatch):
-    kind = Kind("Drifting", DriftingFarm, {}, "", ("episode_steps",), "", "")
-    for module in ("wind_gym.kinds", "wind_gym.scenarios"):
-        monkeypatch.setattr(f"{module}.KINDS", (*wind_gym.KINDS, kind))
+    monkeypatch.setitem(scenarios._ENV_IDS, DriftingFarm, "Drifting-v0")
+    monkeypatch.setitem(scenarios._IDENTIFYING_KEYS, DriftingFarm, ("episode_steps",))
     monkeypatch.setitem(kinds.SETUPS, DriftingFarm, kinds.TrainingSetup())
     monkeypatch.setattr("agents.training._CURVE_STEPS", 400)
 

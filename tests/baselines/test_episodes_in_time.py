@@ -2,7 +2,7 @@
 
 import io
 import tracemalloc
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import gymnasium as gym
 import numpy as np
@@ -20,7 +20,7 @@ from baselines.kinds import SOLVERS
 from baselines.scoring import runner as runner_module
 from baselines.scoring.sampling_error import standard_error
 from baselines.scoring.solver import Solver
-from wind_gym import FarmEnv, kinds
+from wind_gym import FarmEnv, scenarios
 from wind_lab import animation
 
 from ..drifting_farm import DriftingFarm
@@ -53,8 +53,7 @@ class ToySolver(Solver):
 
 @pytest.fixture(autouse=True)
 def _toy_kind(monkeypatch):
-    toy = replace(kinds.KINDS[0], name="Drifting", farm_type=DriftingFarm)
-    monkeypatch.setattr(kinds, "KINDS", (*kinds.KINDS, toy))
+    monkeypatch.setitem(scenarios._ENV_IDS, DriftingFarm, "Drifting-v0")
     monkeypatch.setitem(SOLVERS, DriftingFarm, ToySolver())
     monkeypatch.setattr("baselines.interface.scenario_label", lambda _: "drifting")
 

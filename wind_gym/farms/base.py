@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Protocol, Self, TypeAlias
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -24,6 +24,7 @@ Transition: TypeAlias = tuple[Observations, float, bool, bool, Info]
 # `draw(sample)` returns `sample(rng)`, whose last axis is the environment. The indirection lets a
 # vector environment give some of its environments another generator.
 Draw: TypeAlias = Callable[[Callable[[np.random.Generator], Values]], Values]
+_Entry = TypeVar("_Entry")
 
 
 class Episode(Protocol):
@@ -179,3 +180,17 @@ def per_env(name: str, given: object, low: float, high: float, num_envs: int) ->
             f"got shape {values.shape}."
         )
     return values
+
+
+def agent_names(n_turbines: int) -> list[str]:
+    """What the turbines are called as agents, in layout order."""
+    return [f"turbine_{turbine}" for turbine in range(n_turbines)]
+
+
+def for_kind(table: Mapping[type[Farm], _Entry], farm: Farm, what: str) -> _Entry:
+    """The entry of `table` for a farm's class. If there is none, the TypeError names `what`."""
+    for each in type(farm).__mro__:
+        if each in table:
+            return table[each]
+    known = ", ".join(each.__name__ for each in table)
+    raise TypeError(f"There is no {what} for a {type(farm).__name__}. There is for: {known}.")

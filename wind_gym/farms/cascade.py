@@ -12,7 +12,6 @@ import numpy as np
 
 from wind_gym.farms import actuator_disk
 from wind_gym.farms.base import Parameters
-from wind_gym.farms.kind import Kind
 from wind_gym.farms.noise import (
     Moments,
     Noise,
@@ -151,45 +150,3 @@ def _draw_by_env(noise: RowNoise, rng: np.random.Generator, turbine: Ints) -> Va
         values[order[first : first + count]] = noise[index].draw(rng, count)
         first += count
     return values
-
-
-KIND = Kind(
-    name="WindCascade",
-    farm_type=Cascade,
-    scenarios={
-        "deterministic": {"b": -2},
-        "input-noise": {},
-        "state-noise": {"a": {"mean": 0.99, "std": 0.08}, "b": -2},
-        "additive": {"a": {"mean": 0.99, "std": 0.05}, "c": {"mean": 0, "std": 0.4}},
-        "recovery": {"a": 0.39, "b": {"mean": -0.71, "std": 0.15}, "c": {"mean": 4.88, "std": 0.4}},
-    },
-    default_scenario="input-noise",
-    identifying_keys=(),
-    renderer="wind_gym.rendering.row",
-    env_doc="""`WindCascade-v0`: choose each turbine's induction, from a row's front to its back.
-
-    Turbine k sees speed x and picks an induction ψ in [0, ½]. With u = ψx, it makes stage power
-    (x − u)² u, and the next turbine sees max(0, a x + b u + c) for freshly drawn a, b and c.
-
-    Observation
-        float32 `[x / wind_speed, (N − k) / N]`. The speed's bound is 3.4e38, unless `max_speed`
-        (m/s) bounds and clips it. Give that before a wrapper that reads the bounds, such as
-        `RescaleObservation` or `DiscretizeObservation`.
-    Action
-        `Box(-1, 1, (1,))`, with ψ = (action + 1) / 4, clipped.
-    Reward
-        Stage power / wind_speed³. At constant inflow, 4 × return is the efficiency.
-    Info
-        `turbine`, `speed`, `induction` and `power_watts` of the turbine that just acted. After
-        `reset`, they are those of the first turbine, with no induction and no power.
-    Start
-        Turbine 0 in the free stream. `reset(options={"turbine": k, "speed": x})` starts a
-        sub-array; either key may be left out.
-    End
-        The last turbine's step has `terminated=True`. Nothing is truncated.
-    Arguments
-        `scenario` is a name, a TOML file or a `Cascade`. `n_turbines`, `wind_speed`, `a`, `b`,
-        `c`, `inflow`, `max_speed`, `rotor_diameter` and `air_density` override its fields.
-        `render_mode` is `human`, `rgb_array` or `ansi`.
-    """,
-)

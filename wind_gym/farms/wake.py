@@ -14,7 +14,6 @@ import numpy as np
 
 from wind_gym.farms import actuator_disk
 from wind_gym.farms.base import Parameters
-from wind_gym.farms.kind import Kind
 from wind_gym.farms.row import RowFarm, RowWind
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Values
@@ -162,19 +161,3 @@ class _WakeWind:
         relative = relative_speeds(self._farm, self._inductions[:, : np.max(turbine) + 1])
         following = relative[envs, turbine + 1] * self._free_stream
         return float(following[0]) if isinstance(speed, float) else following
-
-
-KIND = Kind(
-    name="WindCascadeWake",
-    farm_type=WakeFarm,
-    scenarios={"jensen": {"wake_model": "jensen"}, "gaussian": {"wake_model": "gaussian"}},
-    default_scenario="jensen",
-    identifying_keys=("wake_model",),
-    renderer="wind_gym.rendering.row",
-    env_doc="""`WindCascadeWake-v0`: `WindCascade-v0`'s spaces and reward, with PyWake's speeds.
-
-    `scenario` is `jensen`, `gaussian`, a TOML file or a `WakeFarm`, whose fields the other
-    keywords override. Induction is clipped to `WakeFarm.max_induction`. A sub-array starts in a
-    free stream of the given speed, with no turbine ahead of it.
-    """,
-)

@@ -1,7 +1,7 @@
 """Keep what frames need of each episode so far, and draw them. Only a `render_mode` makes one.
 
-Each kind of farm names a renderer: a module with a `History`, and with `as_text(farm, record)` and
-`as_image(farm, record)` for the records that its history gives.
+Each kind of farm has a renderer here: a module with a `History`, and with `as_text(farm, record)`
+and `as_image(farm, record)` for the records that its history gives.
 """
 
 import importlib
@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_gym.farms.base import Farm, Info
-from wind_gym.kinds import kind_of
+from wind_gym.farms.base import Farm, Info, for_kind
+from wind_gym.farms.cascade import Cascade
+from wind_gym.farms.dynamic.farm import DynamicWindFarm
+from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Ints
 
@@ -22,6 +25,18 @@ if TYPE_CHECKING:
 Frame: TypeAlias = str | NDArray[np.uint8] | None
 
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}
+# By name, since they are slow to import.
+_RENDERERS: dict[type[Farm], str] = {
+    Cascade: "wind_gym.rendering.row",
+    WakeFarm: "wind_gym.rendering.row",
+    WindFarm: "wind_gym.rendering.wind_farm",
+    DynamicWindFarm: "wind_gym.rendering.dynamic",
+}
+
+
+def render_fps(farm: Farm) -> int:
+    """The steps a second at which an episode is shown. One in time has many more steps."""
+    return 20 if isinstance(farm, DynamicWindFarm) else int(METADATA["render_fps"])
 
 
 class History(Protocol):
@@ -51,7 +66,7 @@ class Recorder:
 
     @property
     def _renderer(self) -> ModuleType:
-        return importlib.import_module(kind_of(self._farm).renderer)
+        return importlib.import_module(for_kind(_RENDERERS, self._farm, "renderer"))
 
     def reset(self, envs: Bools | slice, step: int | Ints, upcoming: Info, simulator: Any) -> None:
         """As `History.reset`."""
@@ -72,7 +87,7 @@ class Recorder:
             if self._window is None:
                 from wind_gym.rendering.window import Window
 
-                self._window = Window(1.0 / kind_of(self._farm).render_fps)
+                self._window = Window(1.0 / render_fps(self._farm))
             if self._window.has_display:
                 self._window.show(renderer.as_image(self._farm, record))
             else:

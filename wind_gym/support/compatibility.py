@@ -16,15 +16,15 @@ def alias_module(old_name: str, module_name: str, **renamed: str) -> None:
     sys.modules[old_name] = alias
 
 
-def alias_class(old_module: str, name: str, module_name: str) -> None:
-    """Let pickles find one class in a module that is gone, and import its new module only then."""
+def alias_lazily(old_name: str, module_name: str, *names: str) -> None:
+    """As `alias_module`, for these names alone. The module is imported when one is looked up."""
 
-    def find(wanted: str) -> object:
-        if wanted != name:
-            raise AttributeError(f"module {old_module!r} has no attribute {wanted!r}")
+    def find(name: str) -> object:
+        if name not in names:
+            raise AttributeError(f"module {old_name!r} has no attribute {name!r}")
         return getattr(importlib.import_module(module_name), name)
 
-    sys.modules[old_module] = alias = ModuleType(old_module)
+    sys.modules[old_name] = alias = ModuleType(old_name)
     vars(alias)["__getattr__"] = find
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from wind_gym import Farm, Scenario, load_scenario
-from wind_gym.internal import ALL_SCENARIOS, DEFAULT_SCENARIO, KINDS, kind_of, scenario_label
+from wind_gym.internal import ALL_SCENARIOS, DEFAULT_SCENARIO, FILE_KEYS, scenario_label
 from wind_gym.readers.options import OPTIONS, merged, only_options
 from wind_gym.support.wording import options_spelled
 from wind_lab.text_formats import one_line
@@ -106,10 +106,11 @@ def or_default(scenario: Scenario | None, changes: Mapping[str, object]) -> Scen
 
     They ask for a kind by naming its files, as in `layout`, or by `dynamic`.
     """
-    claimed = (
-        kind.default_scenario for kind in KINDS if {*kind.file_keys, *kind.implied} & set(changes)
-    )
-    return next(claimed, DEFAULT_SCENARIO) if scenario is None else scenario
+    if scenario is not None:
+        return scenario
+    if changes.keys() & {"layout", "turbine", "rose"}:
+        return "grid"
+    return "grid-dynamic" if changes.keys() & {"wind_series", "dynamic"} else DEFAULT_SCENARIO
 
 
 def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Farm:
@@ -120,7 +121,7 @@ def chosen_farm(scenario: Scenario | None, changes: Iterable[str] | None) -> Far
     with options_spelled(_as_assignment):
         farm = load_scenario(or_default(scenario, overrides), **overrides)
     is_file = isinstance(scenario, str) and scenario not in ALL_SCENARIOS
-    if is_file or set(kind_of(farm).file_keys) & set(overrides):
+    if is_file or overrides.keys() & FILE_KEYS:
         from wind_lab.kinds import presenter_for
 
         for line in presenter_for(farm).description(farm):

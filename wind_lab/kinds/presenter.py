@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 import baselines
 from baselines.internal import PolicyRunner, solver_for
 from wind_gym import Farm
-from wind_gym.internal import ArrayPolicy, kind_of
+from wind_gym.internal import ArrayPolicy, env_id
 from wind_lab.results import DetailsType, ScenarioResult, ScoreType, Versions
 from wind_lab.styles import Style
 
@@ -97,9 +97,7 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
 
     def calibration(self, farm: FarmType) -> "Calibration":
         """A cascade fitted to simulated episodes of this farm."""
-        raise ValueError(
-            f"A cascade is fitted to a row, and {kind_of(farm).env_id} is none. Try jensen."
-        )
+        raise ValueError(f"A cascade is fitted to a row, and {env_id(farm)} is none. Try jensen.")
 
     def notes(self, farm: FarmType, reference: ScoreType) -> list[str]:
         """What a reader should know about the farm before reading its results."""

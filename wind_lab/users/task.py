@@ -26,7 +26,7 @@ from wind_gym import (
     multi_agent_env,
     parallel_env,
 )
-from wind_gym.internal import DEFAULT_SCENARIO, TurnBasedFarm, count_steps, kind_of
+from wind_gym.internal import DEFAULT_SCENARIO, TurnBasedFarm, count_steps, env_id
 from wind_gym.support import checks
 from wind_lab.results import RegretPoint
 from wind_lab.users.checkpoints import checkpoint_regret
@@ -95,12 +95,12 @@ class Task:
 
     def make_env(self, render_mode: str | None = None) -> FarmEnv[Farm]:
         """A Gymnasium environment."""
-        env = gym.make(kind_of(self.farm).env_id, scenario=self.farm, render_mode=render_mode)
+        env = gym.make(env_id(self.farm), scenario=self.farm, render_mode=render_mode)
         return self._seeded_and_counted(cast(FarmEnv[Farm], env))
 
     def make_vec(self, num_envs: int, autoreset_mode: str = "next-step") -> FarmVectorEnv[Farm]:
         """A Gymnasium vector environment. A step that only resets an environment is not counted."""
-        name, farm = kind_of(self.farm).env_id, self.farm
+        name, farm = env_id(self.farm), self.farm
         envs = gym.make_vec(name, num_envs, scenario=farm, autoreset_mode=autoreset_mode)
         return self._seeded_and_counted(cast(FarmVectorEnv[Farm], envs))
 

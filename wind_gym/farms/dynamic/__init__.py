@@ -1,6 +1,5 @@
 """The wind farm in time: `WindFarmDynamic-v0`. In reading order:
 
-kind         the id, its scenarios, and the environment's docstring
 farm         `DynamicWindFarm`, which checks the parameters
 site         those parameters as arrays, and what an episode draws
 observation  the place and bounds of each feature

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from wind_gym.envs.batched import FarmVectorEnv
-from wind_gym.envs.single import FarmEnv
+from wind_gym.env import FarmEnv
 from wind_gym.farms.base import Draw, Info, Transition
 from wind_gym.support.arrays import Bools, Floats, Ints
+from wind_gym.vector_env import FarmVectorEnv
 
 
 def count_steps(env: FarmEnv[Any] | FarmVectorEnv[Any], add: Callable[[int], None]) -> None:

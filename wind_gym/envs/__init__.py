@@ -1,1 +1,0 @@
-"""The Gymnasium environments, single and batched."""
