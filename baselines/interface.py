@@ -166,8 +166,8 @@ def evaluate(
     """Score a policy: its `regret` is the share of the best reward that it fails to earn.
 
     The best is that of `solve`. It is the optimum if the score is `exact`. If not, it is the best
-    that a search has found, which on a farm in time knows the wind to come. `error` is the regret's
-    uncertainty, and `notes` has anything else that qualifies the score.
+    that a search has found, which on a farm in time knows the wind to come. `interval` is the
+    regret's 95% interval, and `notes` has anything else that qualifies the score.
 
     On a cascade or a steady wind farm, a policy with no memory and no chance is averaged over the
     wind by numerical integration. Its regret on a cascade is right to 1e-6 or 0.1% of itself. Any

@@ -6,7 +6,12 @@ from baselines.cascade.optimum import Optimum
 from baselines.row.results import Profile
 from baselines.scoring.notes import AccuracyWarning, Notes
 from baselines.scoring.rollouts import Rollouts
-from baselines.scoring.sampling_error import is_skewed, standard_error, too_few_episodes
+from baselines.scoring.sampling_error import (
+    is_skewed,
+    rests_on_few,
+    standard_error,
+    too_few_episodes,
+)
 from wind_gym import Cascade
 
 _NEGLIGIBLE = 1e-6
@@ -44,6 +49,6 @@ def advantage_profile(
             "score a policy without memory or chance exactly.",
             AccuracyWarning,
         )
-    elif error > _NEGLIGIBLE and is_skewed(regrets):
+    elif error > _NEGLIGIBLE and rests_on_few(regrets):
         notes.warn(too_few_episodes(len(regrets)), AccuracyWarning)
     return profile, error

@@ -36,7 +36,7 @@ class DynamicSolution:
 class DynamicScore(AnyScore):
     """How a policy does on a farm in time, beside the reference and `greedy` in the same winds.
 
-    Each error is half the width of a 95% confidence interval.
+    Each error is half the width of a 95% confidence interval. `interval` is the regret's.
 
     Attributes:
         watts, annual_energy_gwh: The farm's mean power, and its energy in 8,760 hours.

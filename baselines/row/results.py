@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.row.policies import RowPolicy
+from baselines.scoring.sampling_error import BATCHES, t_quantile
 from baselines.scoring.solver import AnyScore
 from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
 from wind_gym.farms.row import RowFarm
@@ -33,7 +34,8 @@ class Solution:
 class Score(AnyScore):
     """How a policy does on a row. Arrays have one entry per turbine.
 
-    `regret` is 1 − efficiency / optimal_efficiency, and `error` is its uncertainty.
+    `regret` is 1 − efficiency / optimal_efficiency, and `interval` is its 95% interval. `error` is
+    its numerical tolerance, plus one standard error if episodes were played.
     `regret_by_turbine` sums to it. `subarray_efficiency[k]` is that of turbines k to N − 1 in the
     wind that this policy leaves them, and `optimal_subarray_efficiency[k]` is the best possible in
     that same wind; both are NaN where no wind is left. `speed` (m/s), `induction` and
@@ -56,6 +58,10 @@ class Score(AnyScore):
     induction: Floats
     power_watts: Floats
     scenario: str = ""
+
+    def _half_width(self) -> float:
+        # Quadrature's error is a tolerance. That of episodes is one standard error.
+        return self.error * (t_quantile(BATCHES) if self.method == "rollouts" else 1.0)
 
 
 class Profile(NamedTuple):

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import stdtrit
 
 from wind_gym.support.arrays import Floats
 
@@ -21,6 +22,17 @@ def standard_error(totals: Floats) -> float:
     return max(float(each.std(ddof=1)) / math.sqrt(len(each)) for each in (totals, batches))
 
 
+def t_quantile(samples: int) -> float:
+    """Half the width of a 95% interval, in standard errors that come from so many samples."""
+    return float(stdtrit(samples - 1, 0.975))
+
+
+def rests_on_few(totals: Floats) -> bool:
+    """Whether the episodes are too few or too skewed for an interval of their mean to hold."""
+    varies = np.ptp(totals) > 1e-9 * np.abs(totals).max()
+    return bool(varies and len(totals) < BATCHES) or is_skewed(totals)
+
+
 def is_skewed(totals: Floats, limit: float = _MAX_SKEW_OF_MEAN) -> bool:
     """Whether the episodes' totals are so skewed that their mean's standard error misleads."""
     offsets = totals - totals.mean()
@@ -32,7 +44,7 @@ def is_skewed(totals: Floats, limit: float = _MAX_SKEW_OF_MEAN) -> bool:
 
 
 def too_few_episodes(count: int) -> str:
-    """The warning for a result that `is_skewed`."""
+    """The warning for a result that `rests_on_few`."""
     return (
         f"A few of the {count:,} episodes carry most of the result, so the regret may be further "
         "off than its error says. Run more episodes, or score a policy that is a function of the "

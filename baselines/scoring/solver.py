@@ -37,6 +37,16 @@ class AnyScore:
     notes: tuple[str, ...]
     scenario: str
 
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The regret's 95% interval, as (low, high). It means the same on every kind of farm."""
+        half_width = self._half_width()
+        return float(self.regret - half_width), float(self.regret + half_width)
+
+    def _half_width(self) -> float:
+        """Half the interval's width. Override this where `error` is something else."""
+        return self.error
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with None for NaN."""
         return {field.name: json_ready(getattr(self, field.name)) for field in fields(self)}

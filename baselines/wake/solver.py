@@ -11,7 +11,7 @@ from baselines.row.simple_baselines import SIMPLE_BASELINES, simple_baseline
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.rollouts import BatchRolloutEnv, Rollouts, rollout
 from baselines.scoring.runner import PolicyRunner
-from baselines.scoring.sampling_error import is_skewed, standard_error, too_few_episodes
+from baselines.scoring.sampling_error import rests_on_few, standard_error, too_few_episodes
 from baselines.scoring.solver import Solver
 from baselines.wake.search import efficiencies, search
 from wind_gym import Cascade, WakeFarm
@@ -42,7 +42,7 @@ class WakeSolver(Solver[WakeFarm]):
             episodes or (1 if runner.probe_stateless(PROBE_STEPS) else _EPISODES)
         )
         totals = played.info["power_watts"].sum(axis=0)
-        if is_skewed(totals):
+        if rests_on_few(totals):
             runner.notes.warn(too_few_episodes(len(totals)), AccuracyWarning)
         return _beside_best(farm, played)
 

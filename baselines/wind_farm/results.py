@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from baselines.scoring.sampling_error import t_quantile
 from baselines.scoring.solver import AnyScore
+from baselines.wind_farm.nodes import COPIES, ERRORS_WIDE
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.optimizing import best_table
 from baselines.wind_farm.yaw_tables.policies import TablePolicy, table_policy
@@ -107,9 +109,10 @@ def _fixed_conditions(farm: WindFarm) -> dict[str, ArrayLike]:
 class WindFarmScore(AnyScore):
     """How a policy does on a wind farm.
 
-    `regret` is 1 − `watts` / `best_watts`, and `error` is its uncertainty. `gain` is the share by
-    which it passes `greedy_watts`, and `share_of_gain` is that over the best found's gain, or NaN
-    if steering gains nothing. `regret_by_direction` sums to `regret` over sectors centred on
+    `regret` is 1 − `watts` / `best_watts`, and `interval` is its 95% interval. `error` is three
+    standard errors by `quadrature`, and one by `rollouts`. `gain` is the share by which the policy
+    passes `greedy_watts`, and `share_of_gain` is that over the best found's gain, or NaN if
+    steering gains nothing. `regret_by_direction` sums to `regret` over sectors centred on
     `directions`, and `gain_by_direction` is the gain within each, or NaN where there is no wind.
     `power_watts`, `speed` and `absolute_yaw` are means by turbine, in layout order.
     `watts_error` is the uncertainty of `watts`, which includes that of `best_watts`.
@@ -134,3 +137,8 @@ class WindFarmScore(AnyScore):
     absolute_yaw: Floats = field(repr=False)
     watts_error: float = 0.0
     scenario: str = ""
+
+    def _half_width(self) -> float:
+        # Either method's error may come from the scatter between the lattice's few copies.
+        standard_error = self.error / (ERRORS_WIDE if self.method == "quadrature" else 1.0)
+        return t_quantile(COPIES) * standard_error

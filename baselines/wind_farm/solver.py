@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.runner import PolicyRunner
-from baselines.scoring.sampling_error import is_skewed, standard_error, too_few_episodes
+from baselines.scoring.sampling_error import rests_on_few, standard_error, too_few_episodes
 from baselines.scoring.solver import Solver
 from baselines.wind_farm.batch_search import SEARCH_VERSION
 from baselines.wind_farm.nodes import COPIES, Nodes, block_size, nodes_of, ratio_with_error
@@ -198,7 +198,10 @@ def _by_rollouts(runner: PolicyRunner, farm: WindFarm, count: int) -> WindFarmSc
     # The nodes' own error shows as scatter between the lattice's copies.
     by_copy = np.bincount(drawn % COPIES, residuals, COPIES) * COPIES / count
     error = max(standard_error(residuals), float(by_copy.std(ddof=1)) / math.sqrt(COPIES))
-    if error > _SMALLEST_ERROR and is_skewed(residuals):
+    # A sample may hold none of the few directions in which wakes hit, and then shows no scatter.
+    gain_here = (best.watts - best.greedy_watts).mean() / unit
+    lacks_wakes = gain_here < 0.1 * _solved(farm)[0].gain - _SMALLEST_ERROR
+    if lacks_wakes or (error > _SMALLEST_ERROR and rests_on_few(residuals)):
         runner.notes.warn(too_few_episodes(count), AccuracyWarning)
     return _score_from(farm, best, played, error, "rollouts")
 
