@@ -32,7 +32,7 @@ def _small_budgets(monkeypatch):
 
     monkeypatch.setattr(agents.settings, "_defaults", small)
     monkeypatch.setattr("joblib.cpu_count", lambda *_: 1)
-    for module in ("report.files", "paper_figures"):  # other tests look at the pictures
+    for module in ("report.files", "report.paper_figures"):  # other tests look at the pictures
         monkeypatch.setattr(f"wind_lab.{module}.figure_bytes", lambda *_: b"")
 
 

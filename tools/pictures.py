@@ -12,7 +12,7 @@ from PIL import Image
 from baselines import baseline, solve
 from wind_gym import load_scenario
 from wind_lab import write_steering
-from wind_lab.paper_figures import draw_figures
+from wind_lab.report.paper_figures import draw_figures
 
 PICTURES = Path(__file__).parent.parent / "docs" / "pictures"
 DIRECTION, SEED_IN_TIME = 268.0, 5

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from wind_lab.calibration.calibrate import calibrate
     from wind_lab.calibration.result import Calibration
-    from wind_lab.kinds.wind_farm_files import write_steering
+    from wind_lab.kinds.wind_farm import write_steering
     from wind_lab.regret_callback import RegretCallback
     from wind_lab.study.compare import compare
     from wind_lab.users.task import Task
@@ -20,7 +20,7 @@ _HOMES = {
     "Task": "wind_lab.users.task",
     "calibrate": "wind_lab.calibration.calibrate",
     "compare": "wind_lab.study.compare",
-    "write_steering": "wind_lab.kinds.wind_farm_files",
+    "write_steering": "wind_lab.kinds.wind_farm",
 }
 
 

@@ -1,21 +1,33 @@
-"""The look of every figure. Nothing here touches pyplot or its global state."""
+"""The look of every figure and of each policy in it. Nothing here touches pyplot's global state."""
 
 import io
 import warnings
-from collections.abc import Sequence
-from typing import Any, cast
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
+from typing import Any, Generic, NamedTuple, cast
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from wind_gym.internal import SHADES
+from wind_lab.results import AnyPolicyResult, DetailsType, ScenarioResult, ScoreType
 
 _LONGEST_LABEL = 24
 _LEGEND_CHARACTERS = 64
 _POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+SMALLEST_REGRET = 1e-9  # log axes show anything lower at this value
+OPENING = ""  # the section of the picture that opens a scenario
+_MAX_MARKERS = 12
+OPENING_SIZE = (4.8, 2.6)  # inches
+WIND_SHADES = LinearSegmentedColormap.from_list("wind", SHADES / 255)
 
 
 def new_figure(x_label: str, y_label: str, height: float = 3.4) -> tuple[Figure, Axes]:
@@ -93,3 +105,93 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
         figure.savefig(buffer, format=kind, dpi=180, metadata=metadata)
     figure.set_layout_engine(None)  # the layout is settled, and takes half of each further save
     return buffer.getvalue()
+
+
+class Style(NamedTuple):
+    """How a policy's line is drawn, in Matplotlib's notation."""
+
+    colour: str
+    dashes: str
+    marker: str
+
+
+# Learners have Okabe and Ito's colours, and baselines greys and Paul Tol's darker ones. Markers
+# and dashes differ too, since no palette keeps this many apart for every reader.
+_FIXED = {
+    "ppo": Style("#0072b2", "-", "o"),
+    "sac": Style("#e69f00", "-", "s"),
+    "td3": Style("#009e73", "-", "^"),
+    "fitted-q": Style("#d55e00", "-", "D"),
+    "spsa": Style("#cc79a7", "-", "v"),
+    "stock-ppo": Style("#56b4e9", "-", "P"),
+    "paired-pg": Style("#aa4499", "-", "X"),
+    "es": Style("#d55e00", "-", "X"),
+    "optimal": Style("#000000", "--", ""),
+    "best-found": Style("#000000", "--", ""),
+    "foresight": Style("#663333", "--", ""),
+    "dp": Style("#117733", "-.", ""),
+    "tuned-table": Style("#999933", "--", ""),
+    "tuned-greedy": Style("#225555", "-.", ""),
+    "linear": Style("#332288", "-.", ""),
+    "calibrated": Style("#332288", "-.", ""),
+    "deterministic": Style("#882255", ":", ""),
+    "paper": Style("#882255", ":", ""),
+    "table": Style("#332288", "-.", ""),
+    "robust-table": Style("#882255", ":", ""),
+    "geometric": Style("#999933", "--", ""),
+    "constant": Style("#999933", "--", ""),
+    "greedy": Style("#666666", "-.", ""),
+    "random": Style("#aaaaaa", ":", ""),
+}
+_SPARE_COLOURS = ("#44aa99", "#117733", "#cc6677", "#ddcc77", "#663333", "#225555")
+
+
+def assign_styles(names: Iterable[str]) -> dict[str, Style]:
+    """A style for each name. Built-in learners and baselines have the same in every report."""
+    spare = zip(cycle(_SPARE_COLOURS), cycle("<>*ph"))
+    styles = dict(_FIXED)
+    for name in names:
+        if name not in styles:
+            colour, marker = next(spare)
+            styles[name] = Style(colour, "-", marker)
+    return styles
+
+
+class Panel(NamedTuple):
+    """One figure of the report, under the heading `section`.
+
+    `name` goes into the names of its files. A `wide` one spans both columns of the page.
+    """
+
+    section: str
+    name: str
+    caption: str
+    figure: Figure
+    wide: bool = False
+
+
+class Plots(Generic[ScoreType, DetailsType]):
+    """The base of classes that draw one scenario's results, with each policy in its own style."""
+
+    def __init__(
+        self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, Style]
+    ) -> None:
+        self.scenario, self.styles = scenario, styles
+
+    def line(
+        self, axes: Axes, policy: AnyPolicyResult, x: ArrayLike, y: ArrayLike
+    ) -> tuple[Artist, str]:
+        """Plot a policy's line, and return its handle and label for the legend."""
+        colour, dashes, marker = self.styles[policy.name]
+        (line,) = axes.plot(
+            x,
+            y,
+            color=colour,
+            linestyle=dashes,
+            linewidth=1.5,
+            marker=marker or ("_" if np.size(x) == 1 else ""),
+            markersize=4 if marker else 30,
+            markevery=-(-np.size(x) // _MAX_MARKERS),
+            zorder=4 if policy is self.scenario.reference else 3,
+        )
+        return line, policy.shown_name

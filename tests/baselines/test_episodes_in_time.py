@@ -21,7 +21,7 @@ from baselines.scoring import runner as runner_module
 from baselines.scoring.sampling_error import standard_error
 from baselines.scoring.solver import Solver
 from wind_gym import FarmEnv, scenarios
-from wind_lab import animation
+from wind_lab.report import animation
 
 from ..drifting_farm import DriftingFarm
 

@@ -12,10 +12,10 @@ from baselines import YawController, baseline, evaluate, read_yaw_table, solve
 from baselines.internal import steady_promise
 from wind_gym import load_scenario
 from wind_lab import compare, write_steering
-from wind_lab.kinds.dynamic_details import MAP_DIRECTION, MAP_YAW
+from wind_lab.kinds.details import MAP_DIRECTION, MAP_YAW
+from wind_lab.plotting import assign_styles
 from wind_lab.report.files import panels
 from wind_lab.study.stored import study_from
-from wind_lab.styles import assign_styles
 
 STEADY = "layout = [[0, 0], [400, 30]]\nwind_direction = 262\n"
 FEW = ("--episodes", 32)

@@ -11,7 +11,7 @@ from baselines import evaluate
 from wind_gym import load_scenario
 from wind_lab import RegretCallback, compare
 from wind_lab.study.jobs import make_jobs, named_learners
-from wind_lab.study.own_runs import train_own
+from wind_lab.study.runs import train_own
 
 PAIR = load_scenario("pair-dynamic", episode_steps=12)
 pytestmark = pytest.mark.slow  # they solve the pair

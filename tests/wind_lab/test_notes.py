@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from wind_lab.report.finding import finding
-from wind_lab.report.overview import overview
+from wind_lab.report.tables import overview
 from wind_lab.study.stored import study_from
 
 OLD_STUDY = Path(__file__).parents[1] / "fixtures/own-learner-study-v1/results.json"

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from wind_gym import WindFarm
-from wind_lab.kinds.wind_farm_files import FILES, write_steering
+from wind_lab.kinds.wind_farm import FILES, write_steering
 
 FARM = ("--set", "layout=farm.csv", "--set", "wind_direction=270")
 

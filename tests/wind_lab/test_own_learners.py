@@ -15,7 +15,7 @@ from wind_gym import Cascade, WindFarm
 from wind_lab import Task, compare
 from wind_lab.results import RegretPoint
 from wind_lab.study.jobs import make_jobs, named_learners
-from wind_lab.study.own_runs import train_own
+from wind_lab.study.runs import train_own
 from wind_lab.study.summary import merged_curve
 from wind_lab.users.learners import own_learner
 from wind_lab.users.policies import load_policy, opened
@@ -394,7 +394,7 @@ def test_included_files_under_one_name_are_seeds(cli, monkeypatch):
 def test_a_model_is_scored_through_wrappers_that_change_its_spaces(monkeypatch):
     from stable_baselines3 import PPO
 
-    monkeypatch.setattr("wind_lab.kinds.cascade._EPISODES", 16)
+    monkeypatch.setattr("wind_lab.kinds.row._EPISODES", 16)
     monkeypatch.setattr("baselines.cascade.solver.PROBE_STEPS", 40)
     farm = Cascade(n_turbines=2, b=-2)
 

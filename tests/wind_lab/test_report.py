@@ -9,12 +9,12 @@ from baselines import BASELINES
 from wind_gym import load_scenario
 from wind_lab import compare
 from wind_lab.kinds import presenter_for
+from wind_lab.plotting import assign_styles
 from wind_lab.report.files import panels
 from wind_lab.report.finding import finding
-from wind_lab.report.overview import overview
+from wind_lab.report.tables import overview
 from wind_lab.results import Failure
 from wind_lab.study.stored import study_from
-from wind_lab.styles import assign_styles
 
 NAMES = ["<b>x</b>", "=1+1", "_a_$b$", r"$\bad{$ | & 100%"]
 

@@ -18,7 +18,7 @@ from wind_gym.support.storage import check_folder, write_file, write_folder
 from wind_lab import compare
 from wind_lab.report import tables
 from wind_lab.report.notes import scenario_notes
-from wind_lab.study import cluster
+from wind_lab.study import executors
 from wind_lab.study.runs import failed, run_job
 from wind_lab.study.stored import study_from
 
@@ -127,7 +127,7 @@ def test_compare_warns_of_failed_runs_and_keeps_the_rest(tmp_path, monkeypatch, 
     def run(job, progress):
         return failed(RuntimeError("no luck")) if job.seed in failing else run_job(job, progress)
 
-    monkeypatch.setattr("wind_lab.study.local.run_job", run)
+    monkeypatch.setattr("wind_lab.study.executors.run_job", run)
     with warnings.catch_warnings(record=True, action="always") as caught:
         results = compare(agents=["spsa"], out=tmp_path, **SHORT)
     said = [str(each.message) for each in caught if "failed" in str(each.message)]
@@ -225,7 +225,7 @@ def test_a_cluster_that_loses_its_workers_says_so_and_keeps_its_runs(
         local_cluster.scale(0)
         local_cluster.sync(local_cluster._correct_state)
 
-    monkeypatch.setattr(cluster, "_NEXT_WORKER_SECONDS", 0.1)
+    monkeypatch.setattr(executors, "_NEXT_WORKER_SECONDS", 0.1)
     study = SHORT | {
         "agents": lambda _: lambda _: 0.0,
         "scheduler": local_cluster.scheduler_address,
@@ -237,7 +237,7 @@ def test_a_cluster_that_loses_its_workers_says_so_and_keeps_its_runs(
 
 @pytest.mark.slow
 def test_a_worker_of_another_version_is_refused(tmp_path, monkeypatch, local_cluster):
-    monkeypatch.setattr(cluster, "metadata", type("Other", (), {"version": lambda _: "99"}))
+    monkeypatch.setattr(executors, "metadata", type("Other", (), {"version": lambda _: "99"}))
     with pytest.raises(ValueError, match=r"worker tcp.* has wind-gym .* wind-gym 99"):
         compare(agents="spsa", out=tmp_path, scheduler=local_cluster.scheduler_address, **SHORT)
 
@@ -250,7 +250,7 @@ def test_what_goes_to_the_scheduler_opens_without_wind_gym():
         "sys.modules.update(dict.fromkeys(['wind_lab', 'wind_gym']))\n"
         "print(pickle.load(sys.stdin.buffer)('99'))"
     )
-    packed = cloudpickle.dumps(cluster._remote_function())
+    packed = cloudpickle.dumps(executors._remote_function())
     assert subprocess.check_output([sys.executable, "-c", code], input=packed).startswith(
         b"wind-gym"
     )

@@ -129,8 +129,8 @@ def evaluate(
         wrapper_stack_of,
     )
     from wind_gym.support.wording import options_spelled
-    from wind_lab.animation import episode_gif
     from wind_lab.kinds import presenter_for
+    from wind_lab.report.animation import episode_gif
     from wind_lab.users import policies
     from wind_lab.users.code import blaming
 

@@ -26,7 +26,7 @@ def figures(
     Example:
       wind-gym figures --set n_turbines=20 --out figures
     """
-    from wind_lab.paper_figures import draw_figures
+    from wind_lab.report.paper_figures import draw_figures
 
     farm = options.chosen_farm(scenario, changes)
     if not isinstance(farm, Cascade):

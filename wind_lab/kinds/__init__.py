@@ -4,11 +4,13 @@ from typing import Any
 
 from wind_gym import Cascade, DynamicWindFarm, Farm, WakeFarm, WindFarm
 from wind_gym.internal import for_kind
-from wind_lab.kinds.cascade import CascadePresenter
+from wind_gym.support.compatibility import alias_module
 from wind_lab.kinds.dynamic import DynamicPresenter
 from wind_lab.kinds.presenter import Presenter
-from wind_lab.kinds.wake import WakePresenter
+from wind_lab.kinds.row import CascadePresenter, WakePresenter
 from wind_lab.kinds.wind_farm import WindFarmPresenter
+
+alias_module("wind_lab.kinds.wind_farm_files", "wind_lab.kinds.wind_farm")  # for `write_steering`
 
 PRESENTERS: dict[type[Farm], Presenter[Any, Any, Any]] = {
     Cascade: CascadePresenter(),

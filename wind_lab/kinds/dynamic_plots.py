@@ -12,10 +12,9 @@ from matplotlib.ticker import PercentFormatter
 from baselines import DynamicScore
 from wind_gym import DynamicWindFarm
 from wind_gym.support.arrays import Floats
-from wind_lab.kinds.dynamic_details import MAP_DIRECTION, MAP_YAW, DynamicDetails
-from wind_lab.kinds.farm_pictures import rose_directions, wind_farm_picture
-from wind_lab.panels import Panel, Plots
-from wind_lab.plotting import add_legend, new_figure, shortened, styled
+from wind_lab.kinds.details import MAP_DIRECTION, MAP_YAW, DynamicDetails
+from wind_lab.kinds.wind_farm_plots import rose_directions, wind_farm_picture
+from wind_lab.plotting import Panel, Plots, add_legend, new_figure, shortened, styled
 from wind_lab.results import PolicyResult
 from wind_lab.text_formats import and_joined
 

@@ -10,11 +10,10 @@ from baselines.internal import PolicyRunner, solver_for
 from wind_gym import Farm
 from wind_gym.internal import ArrayPolicy, env_id
 from wind_lab.results import DetailsType, ScenarioResult, ScoreType, Versions
-from wind_lab.styles import Style
 
 if TYPE_CHECKING:
     from wind_lab.calibration.result import Calibration
-    from wind_lab.panels import Panel
+    from wind_lab.plotting import Panel, Style
 
 FarmType = TypeVar("FarmType", bound=Farm)
 
@@ -142,7 +141,7 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
 
     @abstractmethod
     def panels(
-        self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, Style]
+        self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, "Style"]
     ) -> Iterator["Panel"]:
         """The report's figures, but for the learning curves.
 

@@ -1,21 +1,37 @@
-"""The tables and printouts that all rows of turbines share: the cascade and the wake models."""
+"""How a row of turbines is presented: the cascade, and the row with PyWake's wakes."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from baselines import Score, solve
+from baselines.internal import PolicyRunner, policy_runner, solver_for
+from wind_gym import Cascade, WakeFarm
 from wind_gym.farms.noise import Moments, RowNoise, Samples
 from wind_gym.farms.row import RowFarm
+from wind_gym.farms.wake import require_pywake
+from wind_gym.internal import ArrayPolicy
+from wind_gym.support import checks
+from wind_gym.support.arrays import Floats
+from wind_lab.kinds.details import RowDetails, row_details
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.kinds.row_details import RowDetails
 from wind_lab.results import ScenarioResult
-from wind_lab.styles import Style
-from wind_lab.text_formats import megawatts, regret_sentence, scientific, share_text, supported
+from wind_lab.text_formats import (
+    and_joined,
+    megawatts,
+    regret_sentence,
+    scientific,
+    share_text,
+    supported,
+    turbines_text,
+)
 
 if TYPE_CHECKING:
     from wind_lab.calibration.result import Calibration
-    from wind_lab.panels import Panel
+    from wind_lab.plotting import Panel, Style
 
 _Row = TypeVar("_Row", bound=RowFarm)
 
@@ -30,15 +46,19 @@ _LISTED_NOISES = 12
 _SOLVED = ("induction", "speed", "power_watts", "subarray_efficiency")
 _SCORED = (*_SOLVED[:3], "regret_by_turbine", "subarray_efficiency", "optimal_subarray_efficiency")
 
-INDUCTION_SENTENCE = (
+_INDUCTION_SENTENCE = (
     "Each turbine chooses its induction, the share by which it slows the wind: a front one that "
     "holds back leaves more for those behind."
 )
-SIMPLE_MEANINGS = {
+_SIMPLE_MEANINGS = {
     "constant": "The same induction at every turbine, and the best such value.",
     "greedy": "Every turbine makes the most power for itself, at an induction of 1/3.",
     "random": "Every induction is drawn at random.",
 }
+_NOISES = ("how much wind carries over", "how deep each wake is", "the gusts between turbines")
+_EPISODES, _MAX_STEPS = 4_000, 400_000
+_MAPPED_TURBINES, _MAPPED_SPEEDS = 2, 120
+_WAKE_EPISODES = 256
 
 
 class RowPresenter(Presenter[_Row, Score, RowDetails]):
@@ -74,7 +94,7 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
         return f"efficiency {_efficiency(score, 6)}, {_megawatts(score)} MW"
 
     def panels(
-        self, scenario: ScenarioResult[Score, RowDetails], styles: Mapping[str, Style]
+        self, scenario: ScenarioResult[Score, RowDetails], styles: Mapping[str, "Style"]
     ) -> Iterator["Panel"]:
         from wind_lab.kinds.row_plots import RowPlots
 
@@ -172,3 +192,122 @@ def _described(value: RowNoise | float | str) -> str:
         return f"{value.mean:g}"
     skew = f"skew {value.skew:g}, " if value.skew else ""
     return f"{skew}mean {value.mean:g}, std {value.std:g}"
+
+
+class CascadePresenter(RowPresenter[Cascade]):
+    """Presents a `Cascade`."""
+
+    MEANINGS = _SIMPLE_MEANINGS | {
+        "optimal": "The best policy that there is, from dynamic programming on the equations.",
+        "linear": "One fixed induction per turbine, from the paper's formula. It allows for "
+        "random wakes, but not for speed from outside the row.",
+        "deterministic": "The policy that would be optimal if nothing were random.",
+    }
+
+    def introduction(self, farm: Cascade) -> str:
+        noises = [farm.noises(turbine) for turbine in range(farm.n_turbines - 1)]
+        random = ["the incoming wind"] * bool(farm.free_stream.std) + [
+            role for index, role in enumerate(_NOISES) if any(each[index].std for each in noises)
+        ]
+        chance = f"Chance decides {and_joined(random)}." if random else "Nothing is left to chance."
+        recovery = " Wakes recover between turbines." * any(c.mean > 0.0 for *_, c in noises)
+        return (
+            f"A row of {turbines_text(farm.n_turbines)} along a wind of "
+            f"{farm.free_stream.mean:.3g} m/s. {_INDUCTION_SENTENCE} {chance}{recovery}"
+        )
+
+    def reference_score(self, farm: Cascade) -> Score:
+        return solver_for(farm).reference_score(farm)
+
+    def notes(self, farm: Cascade, reference: Score) -> list[str]:
+        return _energy_notes(farm, reference)
+
+    def details(self, runner: PolicyRunner, farm: Cascade, score: Score) -> RowDetails:
+        return row_details(runner, farm, _episodes(farm), _mapped_speeds(farm))
+
+
+def _episodes(farm: Cascade) -> int:
+    """How many episodes the figures are drawn from: fewer on a long row."""
+    return min(_EPISODES, _MAX_STEPS // farm.n_turbines)
+
+
+@lru_cache(maxsize=16)
+def _mapped_speeds(farm: Cascade) -> list[tuple[int, Floats]]:
+    """The turbines whose optimal induction depends most on speed, and the speeds they meet."""
+    best = solver_for(farm).adaptive_policy(farm)
+    if best is None:
+        return []
+    with policy_runner(best, farm) as runner:
+        played = runner.episodes(_episodes(farm)).info
+    # How much a turbine's induction varies, weighted towards those that get more wind.
+    weight = played["induction"].std(axis=1) * np.sqrt(played["speed"].mean(axis=1))
+    chosen = sorted(np.argsort(-weight, kind="stable")[:_MAPPED_TURBINES].tolist())
+    ranges = np.quantile(played["speed"][chosen], [0.002, 0.998], axis=1).T * [0.95, 1.05]
+    return [
+        (turbine, np.linspace(slowest, fastest, _MAPPED_SPEEDS))
+        for turbine, (slowest, fastest) in zip(chosen, ranges, strict=True)
+    ]
+
+
+def _energy_notes(farm: Cascade, optimum: Score) -> list[str]:
+    """Notes on an optimum that gains energy from the model's noise, or leaves turbines idle."""
+    notes = []
+    inductions, speeds = optimum.induction, optimum.speed
+    turbines = range(farm.n_turbines - 1)
+    if solver_for(farm).gains_energy(farm, optimum):
+        noises = [farm.noises(turbine) for turbine in turbines]
+        if all(c.mean > 0.0 and a.mean < 1.0 for a, _, c in noises):
+            notes.append(
+                "c has a positive mean, so wakes recover: the row draws energy from the wind "
+                "around it, and efficiency can pass 1."
+            )
+        else:
+            notes.append(
+                "These parameters inject energy: on average, more can leave a turbine than "
+                "reached it. Efficiency can then pass 1 and turbines may idle. That is the model, "
+                "not physics."
+            )
+    idle = int(np.sum((inductions < 1e-9) & (speeds > 0.0)))
+    if idle:
+        notes.append(f"The optimum leaves {idle} of {farm.n_turbines} turbines idle.")
+    return notes
+
+
+class WakePresenter(RowPresenter[WakeFarm]):
+    """Presents a `WakeFarm`. It gets one more baseline, `calibrated`."""
+
+    CALIBRATION_EPISODES = 4_000
+    MEANINGS = _SIMPLE_MEANINGS | {
+        "best-found": "The best inductions that a search found, given the wake model.",
+        "calibrated": "The optimal policy of a simpler model, the cascade, fitted to this row.",
+        "paper": "The optimal policy of the paper's cascade, whose wakes never recover.",
+    }
+
+    def introduction(self, farm: WakeFarm) -> str:
+        return (
+            f"A row of {turbines_text(farm.n_turbines)}, {farm.spacing:g} rotor diameters apart, "
+            f"along a steady wind of {farm.wind_speed:g} m/s. {_INDUCTION_SENTENCE} "
+            f"The wakes are those of the {farm.wake_model.capitalize()} model."
+        )
+
+    def prepare(self, farm: WakeFarm) -> None:
+        require_pywake()  # fail here and not in a worker, even if the solution is cached
+        super().prepare(farm)
+
+    def baseline_names(self, farm: WakeFarm) -> tuple[str, ...]:
+        reference, *others = super().baseline_names(farm)
+        return (reference, "calibrated", *others)
+
+    def baseline(self, name: str, farm: WakeFarm, seed: int) -> ArrayPolicy:
+        if checks.choice("baseline", name, self.baseline_names(farm)) != "calibrated":
+            return super().baseline(name, farm, seed)
+        from wind_lab.calibration.simulated import calibrated_policy
+
+        return calibrated_policy(farm, self.CALIBRATION_EPISODES)
+
+    def reference_score(self, farm: WakeFarm) -> Score:
+        return solver_for(farm).reference_score(farm)
+
+    def details(self, runner: PolicyRunner, farm: WakeFarm, score: Score) -> RowDetails:
+        # The wind is steady, so only a random policy has a spread.
+        return row_details(runner, farm, _WAKE_EPISODES if score.error > 0.0 else 1, [])

@@ -4,13 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from baselines import Score
-from wind_lab.kinds.farm_pictures import row_picture
-from wind_lab.kinds.row_details import RowDetails
-from wind_lab.panels import SMALLEST_REGRET, Panel, Plots
-from wind_lab.plotting import add_legend, new_figure, shortened, whole_ticks
-from wind_lab.results import PolicyResult
+from wind_gym.internal import INK
+from wind_lab.kinds.details import RowDetails
+from wind_lab.plotting import (
+    OPENING,
+    OPENING_SIZE,
+    SMALLEST_REGRET,
+    WIND_SHADES,
+    Panel,
+    Plots,
+    add_legend,
+    new_figure,
+    shortened,
+    whole_ticks,
+)
+from wind_lab.results import PolicyResult, ScenarioResult
+
+_MOST_WITH_BLADES = 30
 
 
 class RowPlots(Plots[Score, RowDetails]):
@@ -95,3 +110,35 @@ class RowPlots(Plots[Score, RowDetails]):
         axes.locator_params(axis="x", nbins=5)
         caption = "Median, middle half and middle 90% of episodes."
         return Panel("Spread between episodes", "power-spread", caption, figure)
+
+
+def row_picture(scenario: ScenarioResult[Score, RowDetails]) -> Panel:
+    """A row from the side with the mean wind at each turbine, under greedy and the reference."""
+    figure = Figure(figsize=OPENING_SIZE, layout="constrained")
+    strips = figure.subplots(2, sharex=True)
+    shown, count = (scenario.greedy, scenario.reference), scenario.farm.n_turbines
+    fastest = max(policy.score.speed.max() for policy in shown)
+    for axes, policy in zip(strips, shown, strict=True):
+        speeds, extent = policy.score.speed[None], (-1, count - 1, 0, 1)
+        sky = axes.imshow(
+            speeds, WIND_SHADES, vmin=0, vmax=fastest, extent=extent, aspect="auto", alpha=0.55
+        )
+        _draw_turbines(axes, count)
+        title = f"{policy.shown_name}: {policy.score.watts / 1e6:.3g} MW"
+        axes.set_title(title, fontsize=10, loc="left")
+        axes.set(xlim=(-1, count - 0.5), ylim=(0, 1), yticks=[])
+        axes.spines[["top", "left", "right"]].set_visible(False)
+    whole_ticks(strips[1])
+    strips[1].set_xticks([tick for tick in strips[1].get_xticks() if 0 <= tick < count])
+    strips[1].set_xlabel("Turbine (the wind blows left to right)")
+    figure.colorbar(sky, ax=strips, label="Mean wind (m/s)")
+    caption = "The row from the side, with the wind that reaches each turbine."
+    return Panel(OPENING, "farm", caption, figure)
+
+
+def _draw_turbines(axes: Axes, count: int) -> None:
+    towers = [[(turbine, 0.0), (turbine, 0.6)] for turbine in range(count)]
+    axes.add_collection(LineCollection(towers, colors=INK, linewidths=min(1.2, 25 / count)))
+    if count <= _MOST_WITH_BLADES:
+        size = min(24, 230 / count)
+        axes.plot(range(count), [0.6] * count, "2", color=INK, markersize=size, markeredgewidth=1.2)

@@ -1,20 +1,27 @@
-"""The wind farm's tables and printouts."""
+"""How a steady wind farm is presented, and the files of its yaw table."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from baselines import JudgedScore, SecondOpinion, WindFarmScore, evaluate, solve
-from baselines.internal import ANNUAL_GWH_PER_WATT, PolicyRunner
-from wind_gym import WindFarm
+from baselines import JudgedScore, SecondOpinion, WindFarmScore, YawTable, baseline, evaluate, solve
+from baselines.internal import (
+    ANNUAL_GWH_PER_WATT,
+    PolicyRunner,
+    policy_runner,
+    score_of,
+    wrapper_stack_of,
+)
+from wind_gym import DynamicWindFarm, Scenario, WindFarm, load_scenario
+from wind_gym.support.storage import check_new_file, write_file
+from wind_lab.kinds.details import WindFarmDetails, wind_farm_details
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.kinds.wind_farm_details import WindFarmDetails, wind_farm_details
-from wind_lab.kinds.wind_farm_files import FILES, steering_files
-from wind_lab.results import ScenarioResult
-from wind_lab.styles import Style
+from wind_lab.results import PolicyResult, Role, ScenarioResult
 from wind_lab.text_formats import (
     megawatts,
     percent_text,
@@ -25,7 +32,7 @@ from wind_lab.text_formats import (
 )
 
 if TYPE_CHECKING:
-    from wind_lab.panels import Panel
+    from wind_lab.plotting import Panel, Style
 
 _PRINTED_SECTORS = 12
 _BY_TURBINE = ("absolute_yaw", "speed", "power_watts")
@@ -43,6 +50,7 @@ _MEANINGS = {
     "greedy": "Every turbine faces the wind, as on most farms today.",
     "random": "Every yaw is drawn at random.",
 }
+FILES = ("yaw_table.csv", "map.png", "gain_by_direction.png")
 
 
 class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
@@ -149,7 +157,9 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         return f"{power} MW, {energy} GWh a year, gain {gain} over greedy{of_best}"
 
     def panels(
-        self, scenario: ScenarioResult[WindFarmScore, WindFarmDetails], styles: Mapping[str, Style]
+        self,
+        scenario: ScenarioResult[WindFarmScore, WindFarmDetails],
+        styles: Mapping[str, "Style"],
     ) -> Iterator["Panel"]:
         from wind_lab.kinds.wind_farm_plots import WindFarmPlots
 
@@ -222,3 +232,65 @@ def _opinion_lines(opinion: SecondOpinion) -> list[str]:
         f"{opinion.hub_height:g} m, FLORIS gives {opinion.annual_energy_gwh:.4g} GWh a year, and "
         f"greedy {opinion.greedy_annual_energy_gwh:.4g}.",
     ]
+
+
+def steering_files(table: YawTable) -> tuple[WindFarmScore, dict[str, bytes]]:
+    """The score of the table as it is written, and the content of each of `FILES`."""
+    from wind_lab.kinds.wind_farm_plots import WindFarmPlots
+    from wind_lab.plotting import assign_styles, figure_bytes
+
+    farm = table.farm
+    best, greedy = (_result(name, "baseline", farm) for name in ("best-found", "greedy"))
+    own = _result("yaw table", "included", farm, table)
+    scenario = ScenarioResult("", farm, (), {}, best, (greedy, own), ())
+    plots = WindFarmPlots(scenario, assign_styles([own.name]))
+    figures = (
+        plots.maps([greedy, own], captioned=True).figure,
+        plots.gain_by_direction(True).figure,
+    )
+    contents = (table.to_bytes(), *(figure_bytes(each, "png") for each in figures))
+    return own.score, dict(zip(FILES, contents, strict=True))
+
+
+def _result(
+    name: str, role: Role, farm: WindFarm, table: YawTable | None = None
+) -> PolicyResult[WindFarmScore, WindFarmDetails]:
+    with policy_runner(table or baseline(name, farm), wrapper_stack_of(farm)) as runner:
+        score = cast(WindFarmScore, score_of(runner))
+        return PolicyResult(name, role, score, wind_farm_details(runner, farm))
+
+
+def write_steering(
+    scenario: Scenario,
+    folder: str | os.PathLike[str],
+    direction_step: float = 1.0,
+    speed_step: float = 1.0,
+    overwrite: bool = False,
+) -> WindFarmScore:
+    """Write a wind farm's yaw table, its map and its polar plot, and return the table's score.
+
+    Args:
+        scenario: A wind farm, or its name or file.
+        folder: Where to write `yaw_table.csv`, `map.png` and `gain_by_direction.png`.
+        direction_step: Degrees between the table's directions.
+        speed_step: m/s between its speeds.
+        overwrite: Whether to replace files that exist.
+
+    Examples:
+        >>> round(write_steering("grid", "steering").gain, 2)
+        0.03
+    """
+    farm = load_scenario(scenario)
+    if isinstance(farm, DynamicWindFarm):
+        raise ValueError(
+            "write_steering is for a steady farm, and this one is in time. Give its .steady, or "
+            "save its tuned table: baseline('tuned-table', farm).table.save('yaw_table.csv')."
+        )
+    if not isinstance(farm, WindFarm):
+        raise ValueError("Only a wind farm has a yaw table. Choose one, such as grid.")
+    for name in FILES:
+        check_new_file(Path(folder, name), overwrite)
+    score, files = steering_files(solve(farm).yaw_table(direction_step, speed_step))
+    for name, content in files.items():
+        write_file(Path(folder, name), content)
+    return score

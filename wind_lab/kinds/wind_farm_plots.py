@@ -14,17 +14,28 @@ from baselines import WindFarmScore
 from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.field import flow_map
 from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.internal import INK
 from wind_gym.support.arrays import Floats
-from wind_lab.kinds.farm_pictures import WIND_SHADES, wind_farm_picture
-from wind_lab.kinds.wind_farm_details import WindFarmDetails
-from wind_lab.panels import Panel, Plots
-from wind_lab.plotting import add_legend, compass, new_figure, shortened
+from wind_lab.kinds.details import WindFarmDetails
+from wind_lab.plotting import (
+    OPENING,
+    OPENING_SIZE,
+    WIND_SHADES,
+    Panel,
+    Plots,
+    add_legend,
+    compass,
+    new_figure,
+    shortened,
+    styled,
+)
 from wind_lab.results import PolicyResult
 
 _Result = PolicyResult[WindFarmScore, WindFarmDetails]
 _PIXELS, _SHORTEST_ROTOR = (560, 480), 16
 _MOST_NAMED = 150
 _DIRECTION = "Wind direction (° from north)"
+_SECTORS, _DRAWS = 36, 36_000
 
 
 def _name_rotors(axes: Axes, names: tuple[str, ...], rotors: Floats) -> None:
@@ -154,3 +165,40 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
             "direction measured without error. Positive yaw moves its wake to the right."
         )
         return Panel("By direction", "yaw-by-direction", caption, figure, wide=True)
+
+
+def wind_farm_picture(
+    farm: WindFarm, layout_seed: float, directions: Floats | None = None
+) -> Panel:
+    """A wind farm from above, beside its wind rose.
+
+    `layout_seed` picks a random layout. `directions` are a sample that replaces the farm's rose.
+    """
+    figure = Figure(figsize=OPENING_SIZE, layout="constrained")
+    cells = figure.add_gridspec(1, 2, width_ratios=(3, 2))
+    axes = styled(figure.add_subplot(cells[0]), "East (km)", "North (km)")
+    east, north = farm.site.layouts(np.array([layout_seed]))[0].T * farm.rotor_diameter / 1e3
+    size = float(np.clip(60 / farm.n_turbines**0.5, 2, 12))
+    axes.plot(east, north, "2", color=INK, markersize=size, markeredgewidth=1.0)
+    axes.margins(0.12)
+    axes.set_aspect("equal", adjustable="datalim")
+    _draw_rose(
+        compass(figure, cells[1], 4), rose_directions(farm) if directions is None else directions
+    )
+    layout = "One of the layouts" if farm.layout == "random" else "The turbines"
+    caption = f"{layout} from above, and how often the wind comes from each direction."
+    return Panel(OPENING, "farm", caption, figure)
+
+
+def rose_directions(farm: WindFarm) -> Floats:
+    """Equally likely directions of the farm's wind."""
+    if farm.wind_direction is None:
+        return farm.rose.directions_at((np.arange(_DRAWS) + 0.5) / _DRAWS)
+    return np.array([farm.wind_direction])
+
+
+def _draw_rose(axes: Axes, directions: Floats) -> None:
+    sectors = np.rint(directions * _SECTORS / 360).astype(np.int64) % _SECTORS
+    width, counts = 2 * np.pi / _SECTORS, np.bincount(sectors, minlength=_SECTORS)
+    axes.bar(width * np.arange(_SECTORS), counts, 0.85 * width, color="#56b4e9")
+    axes.set_yticks([])

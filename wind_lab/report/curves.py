@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from wind_lab.kinds import presenter_for
-from wind_lab.panels import SMALLEST_REGRET, Panel, Plots
-from wind_lab.plotting import add_legend, new_figure
+from wind_lab.plotting import SMALLEST_REGRET, Panel, Plots, add_legend, new_figure
 from wind_lab.report.notes import has_old_curve, why_unranked
 from wind_lab.report.tables import seconds_title
 from wind_lab.results import AnyPolicyResult, RegretPoint

@@ -10,15 +10,13 @@ import jinja2
 
 from wind_gym.support.storage import write_file
 from wind_lab.kinds import presenter_for
-from wind_lab.panels import OPENING, Panel
-from wind_lab.plotting import figure_bytes
+from wind_lab.plotting import OPENING, Panel, Style, assign_styles, figure_bytes
 from wind_lab.report import tables
 from wind_lab.report.curves import Curves
 from wind_lab.report.finding import finding
 from wind_lab.report.notes import scenario_notes
-from wind_lab.report.overview import overview
+from wind_lab.report.tables import overview
 from wind_lab.results import AnyScenarioResult, Study
-from wind_lab.styles import Style, assign_styles
 from wind_lab.text_formats import slug
 
 

@@ -1,4 +1,4 @@
-"""The table of baselines and agents, as cells, CSV, Markdown and LaTeX."""
+"""The tables of baselines and agents, as cells, CSV, Markdown and LaTeX."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -170,3 +170,22 @@ def as_latex(scenarios: Sequence[AnyScenarioResult]) -> str:
             text += [rf"{latex_text(note)}\par" for note in below]
         text += [r"\end{table}", ""]
     return "\n".join(text)
+
+
+def overview(scenarios: Sequence[AnyScenarioResult]) -> tuple[list[str], list[list[str]]]:
+    """The table that heads a study of several scenarios: its titles, and each one's regrets."""
+    agents = dict.fromkeys(name for scenario in scenarios for name in _agent_names(scenario))
+    lines = []
+    for scenario in scenarios:
+        baseline = presenter_for(scenario.farm).SIMPLE_BASELINE
+        texts, noted = {run.name: "failed" for run in scenario.failed}, note_cells(scenario)
+        for each in scenario.others:
+            regret = regret_text(each.regret, each.score.error)
+            texts[each.name] = f"{regret} {noted.get(each.name, '')}".strip()
+        simple = f"{texts[baseline]} ({baseline})" if baseline in texts else ""
+        lines.append([*(texts.get(name, "") for name in agents), simple, texts["greedy"]])
+    return [*agents, "Simple rule", "greedy"], lines
+
+
+def _agent_names(scenario: AnyScenarioResult) -> list[str]:
+    return [each.name for each in scenario.contenders] + [run.name for run in scenario.failed]

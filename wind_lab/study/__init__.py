@@ -5,8 +5,7 @@ A *job* is one learner on one farm with one seed, and a *run* is what it leaves 
 
 - `jobs` lists the jobs, and `runs` finds those that the study's folder already has.
 - `included` scores the trained policies that the user gave.
-- `executors` sends the other jobs to `local` processes, each a `worker`, or to a `cluster`.
-- There `runs` trains wind-gym's learners, and `own_runs` a user's. `measuring` scores the policy,
-  and `run_scores` makes that a file.
+- `executors` sends the other jobs to processes of this machine, each a `worker`, or to a cluster.
+- There `runs` trains the learner and scores its policy.
 - `summary` combines the seeds, and `stored` makes `results.json`. `wind_lab.report` draws it.
 """

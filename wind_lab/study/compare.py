@@ -32,10 +32,15 @@ from wind_lab.results import (
 from wind_lab.study.executors import executor
 from wind_lab.study.included import included_results, seeds_by_name, stacks_by_name
 from wind_lab.study.jobs import Agents, Job, make_jobs, named_farms, named_learners
-from wind_lab.study.measuring import measure
-from wind_lab.study.run_scores import RunScore
-from wind_lab.study.runs import finished_run
-from wind_lab.study.stored import STUDY_STAMP, damaged, read_stamped, study_data, study_from
+from wind_lab.study.runs import finished_run, measure
+from wind_lab.study.stored import (
+    STUDY_STAMP,
+    RunScore,
+    damaged,
+    read_stamped,
+    study_data,
+    study_from,
+)
 from wind_lab.study.summary import SeedResult, over_seeds
 
 _MARKER, _RESULTS = "study.json", "results.json"  # the first marks a folder as a study

@@ -10,7 +10,7 @@ from wind_gym.support import checks
 from wind_lab.kinds import presenter_for
 from wind_lab.results import AnyPolicyResult, PolicyResult, current_versions
 from wind_lab.study.jobs import distinct
-from wind_lab.study.measuring import measure
+from wind_lab.study.runs import measure
 from wind_lab.study.summary import SeedResult, over_seeds
 from wind_lab.users.code import blaming
 from wind_lab.users.policies import load_policy, opened, trained_on

@@ -1,22 +1,29 @@
 """One run of a study: how a worker makes it, and how the study reads it back."""
 
+import dataclasses
+import importlib
 import math
+import random
+import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from agents.internal import Manifest, Run, agent_of, read_run, run_files, train_with_checkpoints
-from baselines.internal import wrapper_stack_of
+from baselines.internal import AnyScore, WrapperStack, policy_runner, score_of, wrapper_stack_of
 from wind_gym.support.storage import write_file
+from wind_gym.support.threads import one_thread
+from wind_lab.kinds import presenter_for
 from wind_lab.results import Checkpoints, Clock, RegretPoint, current_versions
 from wind_lab.study.jobs import Job
-from wind_lab.study.measuring import measure
-from wind_lab.study.own_runs import train_own
-from wind_lab.study.run_scores import (
+from wind_lab.study.stored import (
     SCORE,
     NewerFormatError,
     RunScore,
@@ -24,13 +31,15 @@ from wind_lab.study.run_scores import (
     read_score,
     score_files,
 )
-from wind_lab.users.checkpoints import checkpoint_regret, curve_notes
 from wind_lab.users.code import error_text
+from wind_lab.users.learners import OwnLearner, unpacked
+from wind_lab.users.task import Task, checkpoint_regret, curve_notes
 
 # Thread limits and warning filters belong to the process, and a Dask worker may have many threads.
 _ONE_AT_A_TIME = threading.Lock()
 _PROGRESS_SECONDS = 0.25
 _TRAINING_SHARE = 0.95  # the rest of a run is scoring
+_OWN_PROGRESS_SECONDS = 0.5
 
 
 class JobResult(NamedTuple):
@@ -166,3 +175,80 @@ def _scored_again(
     for name, data in score_files(scored, job).items():
         write_file(folder / name, data)
     return read_score(folder, job)
+
+
+def measure(policy: object, stack: WrapperStack) -> tuple[AnyScore, object]:
+    """All that a report shows of a policy: its score, with any warnings as notes, and details."""
+    with policy_runner(policy, stack) as runner:
+
+        def compute() -> tuple[AnyScore, object]:
+            score = score_of(runner)
+            return score, presenter_for(stack.farm).details(runner, stack.farm, score)
+
+        # One check covers both: the details may show up a shortcut that the score took too.
+        score, details = runner.checked(compute)
+        return replace(score, notes=runner.notes.texts()), details
+
+
+def train_own(job: Job, own: OwnLearner, progress: Callable[[int, int], None] | None) -> RunScore:
+    """Train a fresh copy of the learner, and score its policy here, since that is not saved."""
+    if own.uses_torch:  # a late import would be timed, and miss the run's seed
+        importlib.import_module("torch")
+    settings = dict(job.settings)
+    with unpacked(own.packed) as learn, one_thread(), _torch_settings_restored():
+        _seed_generators(job.seed)
+        task = Task(job.farm, job.seed, settings.pop("steps"), settings)
+        with _reporting(task, progress):
+            returned = learn(task)
+            steps, seconds = task._meter.stop()
+        policy, stack, notes = task._result(returned)
+        score, details = measure(policy, stack)
+    points, checkpoints_notes = task._checkpoints()
+    if points and points[-1].steps == steps:
+        points.pop()
+    score = dataclasses.replace(score, notes=(*score.notes, *notes))
+    versions = current_versions(job.farm)
+    checkpoints = Checkpoints(tuple(points), curve_notes(checkpoints_notes, score.notes), versions)
+    return RunScore(score, details, steps, seconds, "cpu", versions, checkpoints)
+
+
+def _seed_generators(seed: int) -> None:
+    """Seed the global generators of Python, NumPy and torch.
+
+    They are not restored afterwards as scoring does, because that holds a lock which the learner's
+    threads may need.
+    """
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        torch.manual_seed(seed)
+
+
+@contextmanager
+def _torch_settings_restored() -> Iterator[None]:
+    """Give torch one thread, and undo the learner's settings before the worker's next run."""
+    with ExitStack() as restore:
+        if torch := sys.modules.get("torch"):
+            restore.callback(torch.set_num_threads, torch.get_num_threads())
+            restore.callback(torch.set_default_dtype, torch.get_default_dtype())
+            restore.callback(torch.set_grad_enabled, torch.is_grad_enabled())
+            torch.set_num_threads(1)
+        yield
+
+
+@contextmanager
+def _reporting(task: Task, progress: Callable[[int, int], None] | None) -> Iterator[None]:
+    """A context in which a thread tells `progress` the task's steps, twice a second."""
+    finished, budget = threading.Event(), task.steps
+
+    def report() -> None:
+        while progress is not None and not finished.wait(_OWN_PROGRESS_SECONDS):
+            progress(min(task.steps_used, budget), budget)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        reporter.join()

@@ -1,8 +1,9 @@
 """`Task`: the environments, budget and checkpoints that a user's learner is given."""
 
+import re
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -15,6 +16,8 @@ from baselines.internal import (
     copy_if_possible,
     is_environment,
     owner_of,
+    policy_runner,
+    solver_for,
     wrapper_stack_of,
 )
 from wind_gym import (
@@ -29,7 +32,6 @@ from wind_gym import (
 from wind_gym.internal import DEFAULT_SCENARIO, TurnBasedFarm, count_steps, env_id
 from wind_gym.support import checks
 from wind_lab.results import RegretPoint
-from wind_lab.users.checkpoints import checkpoint_regret
 from wind_lab.users.code import error_text
 from wind_lab.users.learners import DEFAULT_STEPS, MAX_STEPS
 from wind_lab.users.meter import RunMeter
@@ -221,3 +223,29 @@ def _wrappers_note(names: list[str], remedy: str) -> str:
         f"It was trained through {', '.join(names)}, and is scored on the plain environment. "
         f"If its policy needs them, {remedy}."
     )
+
+
+def checkpoint_regret(
+    policy: object, stack: WrapperStack, borrow_generators: bool = True
+) -> tuple[float, tuple[str, ...]]:
+    """A quick regret for a learning curve, and the notes on it."""
+    with policy_runner(policy, stack, borrow_generators=borrow_generators) as runner:
+        regret = solver_for(stack.farm).rough_regret(runner, stack.farm)
+        return regret, runner.notes.texts()
+
+
+def curve_notes(notes: Iterable[str], final: Iterable[str]) -> tuple[str, ...]:
+    """Checkpoints' notes, once each, without those that the `final` policy has too.
+
+    Notes that differ only in their numbers count as one.
+    """
+    known, kept = set(map(_without_numbers, final)), []
+    for note in notes:
+        if _without_numbers(note) not in known:
+            known.add(_without_numbers(note))
+            kept.append(f"At a checkpoint: {note}")
+    return tuple(kept)
+
+
+def _without_numbers(note: str) -> str:
+    return re.sub(r"\d[\d.,e+-]*", "", note)

@@ -1,4 +1,4 @@
-"""What the plots of a farm in time need to know about a policy, besides its score."""
+"""What a study measures of a policy for the figures, besides its score, on each kind of farm."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,18 +12,117 @@ from baselines.internal import (
     ForesightPolicy,
     Keep,
     PolicyRunner,
+    inductions_at,
     policy_runner,
+    solver_for,
     wrapper_stack_of,
 )
-from wind_gym import DynamicWindFarm
+from wind_gym import DynamicWindFarm, WindFarm
+from wind_gym.farms.row import RowFarm
+from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support.arrays import Floats
 
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_DIRECTIONS = 240
 _CANDIDATES = 16  # episodes, of which one is shown
 _PRICE_FACTORS = (0.1, 1 / 3, 1.0, 10 / 3, 10.0)  # of the farm's own
 # The policy's map reaches this many degrees from the mean direction, and this much yaw.
 MAP_DIRECTION, MAP_YAW = 24.0, 36.0
 _MAP_CELL = 1.5  # degrees
 _MAP_STEPS, _STEPS_BETWEEN_SHIFTS = 150_000, 12
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyMap:
+    """One turbine's induction at each speed in m/s, both (speeds,). NaN where it is not known."""
+
+    turbine: int
+    speed: Floats
+    induction: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RowDetails:
+    """A policy's details on a row.
+
+    `watts_quantiles` has the 5, 25, 50, 75 and 95% quantiles of the farm's power over episodes.
+    """
+
+    watts_quantiles: Floats
+    policy_maps: tuple[PolicyMap, ...]
+
+
+def row_details(
+    runner: PolicyRunner, farm: RowFarm, episodes: int, mapped: list[tuple[int, Floats]]
+) -> RowDetails:
+    """Run a policy for its details. `mapped` has the turbines to map, each with its speeds."""
+    rollouts, stateless = runner.episodes(episodes), runner.stateless_policy
+    maps = tuple(
+        PolicyMap(turbine, speeds, inductions_at(farm, stateless, rollouts, turbine, speeds))
+        for turbine, speeds in mapped
+    )
+    return RowDetails(np.quantile(rollouts.info["power_watts"].sum(axis=0), _QUANTILES), maps)
+
+
+@dataclass(frozen=True, eq=False)
+class WindFarmDetails:
+    """A policy's yaws in one example wind, and one turbine's yaw as that wind turns.
+
+    `example_wind` has the fields of `Winds`, and is measured without error. `example_yaws`
+    (turbines,) and `example_watts` are the policy's in that wind. `swept_yaws` are those of
+    `swept_turbine` at each of `swept_directions`. Angles are in degrees.
+    """
+
+    example_wind: Floats
+    example_yaws: Floats
+    example_watts: float
+    swept_turbine: int
+    swept_directions: Floats
+    swept_yaws: Floats
+
+
+class _ExampleWind(NamedTuple):
+    wind: Floats
+    turbine: int
+    directions: Floats
+
+
+@lru_cache(maxsize=16)
+def _example_wind(farm: WindFarm) -> _ExampleWind:
+    """A wind in which steering gains much energy, the turbine that yaws most, and its sweep."""
+    best = solver_for(farm).reference_sample(farm)
+    winds = best.nodes.winds
+    node = int(np.argmax(best.nodes.weights * (best.watts - best.greedy_watts)))
+    direction = (
+        round(winds.direction[node]) % 360 if farm.wind_direction is None else farm.wind_direction
+    )
+    speed = (
+        np.round(2 * winds.speed[node]) / 2
+        if farm.wind_speed is None and farm.rose.weibull_a
+        else winds.speed[node]
+    )
+    wind = np.array(
+        [direction, speed, direction, winds.turbulence_intensity[node], winds.layout_seed[node]]
+    )
+    yaws = best.yaws[node : node + 1] if farm.layout == "random" else best.yaws
+    directions = (np.arange(_DIRECTIONS) + 0.5) * 360 / _DIRECTIONS
+    if farm.wind_direction is not None:
+        directions = farm.wind_direction + np.linspace(-15.0, 15.0, 60)
+    return _ExampleWind(wind, int(np.abs(yaws).mean(axis=0).argmax()), directions)
+
+
+def wind_farm_details(runner: PolicyRunner, farm: WindFarm) -> WindFarmDetails:
+    """Run a policy in the example wind, and in that wind from each swept direction."""
+    wind, turbine, directions = _example_wind(farm)
+    all_directions = np.append(wind[0], directions) % 360.0
+    winds = Winds(*np.tile(wind[:, None], len(all_directions)))._replace(
+        direction=all_directions, measured_direction=all_directions
+    )
+    outcomes = solver_for(farm).outcomes(runner, farm, winds)
+    watts = float(outcomes.watts[0].sum())
+    return WindFarmDetails(
+        wind, outcomes.yaw[0], watts, turbine, directions, outcomes.yaw[1:, turbine]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +145,14 @@ class DynamicDetails:
     action_map: Floats
 
 
-class _Example(NamedTuple):
+class _ExampleEpisode(NamedTuple):
     options: dict[str, Floats]
     turbine: int
 
 
 def dynamic_details(runner: PolicyRunner, farm: DynamicWindFarm) -> DynamicDetails:
     """Play the policy in the example episode, and find its curve and its map if it has them."""
-    options, turbine = _example(farm)
+    options, turbine = _example_episode(farm)
     info = runner.episodes(1, options, Keep(infos=("direction", "yaw"))).info
     directions = np.unwrap(info["direction"][:, 0], period=360.0)
     yaws = np.unwrap(info["yaw"][:, 0, turbine], period=360.0)
@@ -68,7 +167,7 @@ def dynamic_details(runner: PolicyRunner, farm: DynamicWindFarm) -> DynamicDetai
 
 
 @lru_cache(maxsize=16)
-def _example(farm: DynamicWindFarm) -> _Example:
+def _example_episode(farm: DynamicWindFarm) -> _ExampleEpisode:
     """The episode and the turbine, among a few, in which `foresight` holds the most yaw."""
     uniforms = np.random.default_rng(0).random((5, _CANDIDATES))
     options = farm.site.conditions(uniforms, {}).options()
@@ -78,7 +177,7 @@ def _example(farm: DynamicWindFarm) -> _Example:
     held = (np.abs(info["yaw"]) * info["power_watts"]).mean(axis=0)[:, farm.agent_turbines]
     episode, column = np.unravel_index(held.argmax(), held.shape)
     chosen = {name: each[[episode]] for name, each in options.items()}
-    return _Example(chosen, farm.agent_turbines[column])
+    return _ExampleEpisode(chosen, farm.agent_turbines[column])
 
 
 def _price_curve(farm: DynamicWindFarm) -> Floats:
