@@ -13,7 +13,11 @@ SEEDS = 100
 ROW = Cascade(n_turbines=3, b={"mean": -2.0, "std": 0.3}, c={"mean": 0.0, "std": 0.2})
 # Wakes hit in many of the first farm's winds, and in few of the second's.
 SQUARE = WindFarm(layout=[[0, 0], [400, 0], [0, 400], [400, 400]], wind_speed=8)
-FAR_PAIR = WindFarm(layout=[[0, 0], [0, 900]], wind_speed=8)
+FAR_PAIR = WindFarm(
+    layout=[[0, 0], [500, 0]],
+    wind_speed=8,
+    rose={"direction": list(range(0, 360, 30)), "frequency": [9, 9, 9, 1, 9, 9, 9, 9, 9, 1, 9, 9]},
+)
 
 
 def coverage(policy, farm, episodes):
