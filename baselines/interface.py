@@ -197,31 +197,18 @@ def evaluate(
     """
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     _check_order(policy)
+
+    # Prepare: find the farm under any wrappers, and turn a name or a yaw table into a policy.
     stack = wrapper_stack_of(scenario_argument(scenario, cascade))
     if judge is not None:
         check_judge(judge, stack.farm)
     _checked_episodes(episodes, stack.farm)
     policy, stack = resolve_policy(policy, stack, seed)
     with policy_runner(policy, stack, deterministic, seed) as runner:
+        # Play, verify and score.
         score = score_of(runner, episodes, judge)
     runner.notes.issue_warnings(stacklevel=2)
     return score
-
-
-def _check_order(policy: object) -> None:
-    """Refuse a scenario or an environment in the place of the policy."""
-    is_name = isinstance(policy, str) and policy in ALL_SCENARIOS and policy not in BASELINE_NAMES
-    is_file = isinstance(policy, str | os.PathLike) and Path(policy).suffix == ".toml"
-    if is_name or is_file or isinstance(policy, Farm) or is_environment(policy):
-        raise ValueError(
-            f"The first argument must be the policy, got {checks.shown(policy)}. The arguments "
-            "seem to be swapped: call evaluate(policy, scenario)."
-        )
-
-
-def _checked_episodes(episodes: int | None, farm: Farm) -> int | None:
-    most = _MAX_STEPS // farm.episode_steps
-    return None if episodes is None else checks.integer("episodes", episodes, 2, most)
 
 
 def resolve_policy(
@@ -251,14 +238,39 @@ def resolve_policy(
 def score_of(
     runner: PolicyRunner, episodes: int | None = None, judge: str | None = None
 ) -> AnyScore:
-    """The score of a runner's policy, with its notes. The arguments are those of `evaluate`."""
+    """The score of a runner's policy, with its notes. The arguments are those of `evaluate`.
+
+    The farm's solver plays the policy through the runner, and compares it with the reference. The
+    runner verifies the shortcuts that were taken, and has it all done again if one was wrong.
+    """
     farm, episodes = runner.farm, _checked_episodes(episodes, runner.farm)
 
-    def compute() -> AnyScore:
+    def play_and_score() -> AnyScore:
         score = solver_for(farm).score(runner, farm, episodes)
         if judge is None:
             return score
         return judged(cast(WindFarmScore, score), runner, check_judge(judge, farm))
 
-    score = runner.checked(compute)
+    score = runner.checked(play_and_score)
     return dataclasses.replace(score, notes=runner.notes.texts(), scenario=scenario_label(farm))
+
+
+def rough_regret_of(runner: PolicyRunner) -> float:
+    """A quick regret of a runner's policy, verified as a score is: enough for a learning curve."""
+    return runner.checked(lambda: solver_for(runner.farm).rough_regret(runner, runner.farm))
+
+
+def _check_order(policy: object) -> None:
+    """Refuse a scenario or an environment in the place of the policy."""
+    is_name = isinstance(policy, str) and policy in ALL_SCENARIOS and policy not in BASELINE_NAMES
+    is_file = isinstance(policy, str | os.PathLike) and Path(policy).suffix == ".toml"
+    if is_name or is_file or isinstance(policy, Farm) or is_environment(policy):
+        raise ValueError(
+            f"The first argument must be the policy, got {checks.shown(policy)}. The arguments "
+            "seem to be swapped: call evaluate(policy, scenario)."
+        )
+
+
+def _checked_episodes(episodes: int | None, farm: Farm) -> int | None:
+    most = _MAX_STEPS // farm.episode_steps
+    return None if episodes is None else checks.integer("episodes", episodes, 2, most)

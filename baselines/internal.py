@@ -8,7 +8,7 @@ from baselines.dynamic.dp import DynamicProgrammingPolicy
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.promise import steady_promise
 from baselines.dynamic.tuning import tuned_table
-from baselines.interface import resolve_policy, score_of
+from baselines.interface import resolve_policy, rough_regret_of, score_of
 from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.inductions import inductions_at
 from baselines.row.policies import LinearPolicy
@@ -55,6 +55,7 @@ __all__ = [
     "owner_of",
     "policy_runner",
     "resolve_policy",
+    "rough_regret_of",
     "score_of",
     "solver_for",
     "steady_promise",

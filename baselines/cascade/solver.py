@@ -15,9 +15,9 @@ from baselines.row.policies import RowPolicy
 from baselines.row.results import Score, Solution, row_score
 from baselines.row.simple_baselines import SIMPLE_BASELINES, simple_baseline
 from baselines.scoring.notes import AccuracyWarning, Notes
-from baselines.scoring.rollouts import StatelessPolicy
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.solver import Solver
+from baselines.scoring.turn_based import StatelessPolicy
 from wind_gym import Cascade
 from wind_gym.farms.actuator_disk import stage_power
 from wind_gym.farms.noise import RowNoise
@@ -52,7 +52,7 @@ class CascadeSolver(Solver[Cascade]):
             farm = farm.replace(inflow=farm.free_stream.mean, **means)
         return self.solve(farm).policy
 
-    def _score(self, runner: PolicyRunner, farm: Cascade, episodes: int | None) -> Score:
+    def score(self, runner: PolicyRunner, farm: Cascade, episodes: int | None) -> Score:
         policy = runner.probe_stateless(PROBE_STEPS) if episodes is None else None
         if problem := shortfall(farm):
             runner.notes.warn(problem, AccuracyWarning)
@@ -63,10 +63,10 @@ class CascadeSolver(Solver[Cascade]):
         profile, error = advantage_profile(farm, played, optimum, runner.notes)
         return row_score(farm, optimum.solution, profile, error, "rollouts")
 
-    def _rough_regret(self, runner: PolicyRunner, farm: Cascade) -> float:
+    def rough_regret(self, runner: PolicyRunner, farm: Cascade) -> float:
         policy = runner.probe_stateless(2 * farm.n_turbines)
         if policy is None:
-            return super()._rough_regret(runner, farm)
+            return super().rough_regret(runner, farm)
         optimum = optimum_of(farm)
         profile, _ = propagation.profile_at(
             farm, InductionsBySpeed(farm, policy), optimum.values, _ROUGH

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from baselines.dynamic.filtering import headings, wrapped
-from baselines.scoring.planners import Planner
-from baselines.scoring.rollouts import ResetOptions
+from baselines.scoring.rollouts import Planner, ResetOptions
 from wind_gym import DynamicWindFarm, Farm
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.farms.dynamic.site import PATHS, Conditions

@@ -84,7 +84,7 @@ class DynamicSolver(Solver[DynamicWindFarm]):
             "score": reference.SCORE_VERSION,
         }
 
-    def _score(
+    def score(
         self, runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None
     ) -> DynamicScore:
         from baselines.dynamic import scores
@@ -95,7 +95,7 @@ class DynamicSolver(Solver[DynamicWindFarm]):
                 runner.notes.add(note)
         return scores.score(runner, farm, episodes)
 
-    def _rough_regret(self, runner: PolicyRunner, farm: DynamicWindFarm) -> float:
+    def rough_regret(self, runner: PolicyRunner, farm: DynamicWindFarm) -> float:
         from baselines.dynamic import scores
 
         return scores.rough_regret(runner, farm)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from baselines.scoring.rollouts import Rollouts, StatelessPolicy
+from baselines.scoring.rollouts import Rollouts
+from baselines.scoring.turn_based import StatelessPolicy
 from wind_gym.farms.actuator_disk import to_induction
 from wind_gym.farms.row import RowFarm
 from wind_gym.support.arrays import Floats

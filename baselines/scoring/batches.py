@@ -1,14 +1,44 @@
 """Batches of observations or actions as wrappers may shape them: arrays, or dicts and tuples."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Ints
 
 Nested: TypeAlias = Any  # an array or a number, or a dict or a tuple of `Nested`
+Act: TypeAlias = Callable[[Nested], Nested]  # gives the actions for a batch of observations
+
+
+class Call(NamedTuple):
+    """A batch of observations, and the actions that the policy gave for them."""
+
+    observations: Nested
+    actions: Nested
+
+    def rows(self, which: Ints | slice) -> "Call":
+        """Some rows of the batch."""
+        return Call(part(self.observations, which), part(self.actions, which))
+
+    def repeat(self, act: Act) -> Floats:
+        """The actions that `act` gives for these observations, of shape (rows, numbers)."""
+        return flattened(act(self.observations))
+
+
+def recording(act: Act, keep: Callable[[Call], None]) -> Act:
+    """A function that acts as `act` does, and hands each of its calls to `keep`."""
+
+    def record(observations: Nested) -> Nested:
+        actions = act(observations)
+        keep(Call(observations, actions))
+        return actions
+
+    return record
 
 
 def mapped(function: Callable[..., object], *nested: Nested) -> Nested:
@@ -77,3 +107,33 @@ def _arrays(batch: Nested) -> list[NDArray[np.generic]]:
         if isinstance(batch, tuple)
         else [batch]
     )
+
+
+def as_actions(answer: Nested, space: gym.Space[Any], count: int) -> Nested:
+    """The answer as `count` actions of the space along a first axis, or a `ValueError`."""
+    if isinstance(space, gym.spaces.Dict):
+        return {key: as_actions(answer[key], each, count) for key, each in space.items()}
+    if isinstance(space, gym.spaces.Tuple):
+        return tuple(as_actions(*pair, count) for pair in zip(answer, space, strict=True))
+    if hasattr(answer, "detach"):
+        answer = np.asarray(answer.detach().cpu().double())
+    shape = space.shape or ()
+    size = math.prod(shape)
+    if size == 1 or len(shape) == 1:
+        # A network that serves each row of an observation leaves an axis of length 1 at the end.
+        by_row = ((count, size, 1), (size, 1) if count == 1 else ())
+        if isinstance(answer, np.ndarray) and answer.ndim > 1 and answer.shape in by_row:
+            answer = answer[..., 0]
+        actions = checks.actions(answer, count, size)
+    elif (actions := np.asarray(answer)).shape not in ((count, *shape), shape * (count == 1)):
+        raise ValueError(f"Actions must have shape {(count, *shape)}, got shape {actions.shape}.")
+    actions = actions.reshape(count, *shape)
+    if isinstance(space, gym.spaces.Box):
+        return actions.astype(np.float64)
+    whole = actions.astype(np.int64)
+    distinct = whole if count == 1 else np.unique(whole, axis=0)
+    outside = [each for each in distinct if each not in space]
+    if (whole != actions).any() or outside:
+        example = outside[0] if outside else actions[whole != actions][0]
+        raise ValueError(f"An action must be in {space}, got {checks.shown(example)}.")
+    return whole

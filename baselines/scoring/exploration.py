@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +11,11 @@ from baselines.scoring.batches import Nested
 _NOISE = ("exploration_mat", "exploration_matrices", "weights_dist")
 
 
-class Exploration(Protocol):
-    """Samples a model's actions for a batch of environments, as training would."""
+def exploration_of(model: Any) -> "_StateDependentNoise | _EpsilonGreedy | None":
+    """The exploration of a model with gSDE or of a DQN, or None where `predict` serves as it is.
 
-    def sample(
-        self,
-        predict: Callable[..., Any],
-        observations: Nested,
-        keywords: dict[str, object],
-        count: int,
-        starting: bool,
-    ) -> Nested:
-        """What `predict` returns, with each of the `count` environments exploring on its own."""
-
-
-def exploration_of(model: Any) -> Exploration | None:
-    """The exploration of a model with gSDE or of a DQN, or None where `predict` serves as it is."""
+    Its `sample` returns what `predict` does, with each of `count` environments exploring alone.
+    """
     policy = getattr(model, "policy", model)
     actor = getattr(policy, "actor", policy)
     if getattr(actor, "use_sde", False) is True and hasattr(actor, "reset_noise"):

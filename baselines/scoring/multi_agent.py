@@ -4,25 +4,20 @@ This has what all farms share, and the case in which all turbines act at once.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from baselines.scoring.adapter import Adapter, PolicyAdapter, is_torch_module
-from baselines.scoring.batches import Nested
-from baselines.scoring.conventions import AdapterFactory, PolicyAdapterFactory
-from baselines.scoring.rollouts import Act, random_observations
+from baselines.scoring.batches import Act, Nested
+from baselines.scoring.rollouts import random_observations
 from baselines.scoring.wrapped_rollouts import rollout_env
 from baselines.scoring.wrappers import WrapperStack
 from wind_gym import Farm
 from wind_gym.internal import agent_names
 from wind_gym.support import checks
-
-# Returns the policy to call, and the wrapper stack with what that policy was trained with.
-Prepare: TypeAlias = Callable[[object, WrapperStack], tuple[object, WrapperStack]]
 
 
 def policies_by_turbine(policy: Any, farm: Farm) -> list[object] | None:
@@ -70,75 +65,40 @@ def _in_layout_order(policies: dict[object, object], farm: Farm) -> list[object]
     return [policies[key] for key in keys]
 
 
-class MultiAgentFactory(AdapterFactory):
-    """Makes adapters for one policy per turbine. Each is tried on its own observations alone."""
+class AgentTrial(NamedTuple):
+    """What one turbine's policy is tried on: its stack, and its own observations in an episode."""
 
-    def __init__(
-        self,
-        policies: Sequence[object],
-        stack: WrapperStack,
-        deterministic: bool,
-        seed: int,
-        prepare: Prepare,
-    ) -> None:
-        self._stack, self.deterministic = stack, deterministic
-        self._members: list[PolicyAdapterFactory] = []
-        shown = [self._stack_of(index) for index in range(len(policies))]
-        seen = random_observations(self.wrap(rollout_env(stack, 1, seed)), stack.action_space)
-        for index, turbine in enumerate(stack.farm.agent_turbines):
-            policy, own = prepare(policies[index], shown[index])
-            if own.wrappers is not shown[index].wrappers:
-                raise ValueError(
-                    f"The model of turbine {turbine} was trained through wrappers, and all "
-                    "turbines act in one environment. Pass it: evaluate(policies, env)."
-                )
-            episode = self._observations_of(index, seen)
-            trial = partial(_act_on_each, episode)
-            self._members.append(
-                PolicyAdapterFactory(policy, own, deterministic, trial, len(episode))
-            )
-        self.policy = [each.policy for each in self._members]
-        self.has_reset = any(each.has_reset for each in self._members)
-        self.is_sb3 = all(each.is_sb3 for each in self._members)
-        self.is_standard = all(each.is_standard for each in self._members)
+    stack: WrapperStack
+    observations: list[Nested]
 
-    @abstractmethod
-    def _stack_of(self, index: int) -> WrapperStack:
-        """The wrapper stack, with its spaces, as the policy at this place in the list sees it."""
-
-    @abstractmethod
-    def _observations_of(self, index: int, episode: list[Nested]) -> list[Nested]:
-        """What that policy is shown in an episode, given all of the episode's observations."""
-
-    @abstractmethod
-    def _combined(self, adapters: Sequence[PolicyAdapter]) -> Adapter:
-        """One adapter that deals observations out to these."""
-
-    @property
-    def takes_batches(self) -> bool:
-        # A policy that takes single observations may keep the memory of one episode in itself.
-        return all(each.takes_batches for each in self._members)
-
-    @property
-    def partly_takes_batches(self) -> bool:
-        return any(each.takes_batches for each in self._members)
-
-    def adapter_for(self, policy: object, batched: bool) -> Adapter:
-        assert isinstance(policy, list)
-        pairs = zip(self._members, policy, strict=True)
-        return self._combined([member.adapter_for(each, batched) for member, each in pairs])
-
-
-def _act_on_each(observations: list[Nested], act: Act) -> None:
-    for each in observations:
-        act(each)
+    def play(self, act: Act) -> None:
+        """Ask for an action at each of the observations."""
+        for each in self.observations:
+            act(each)
 
 
 class MultiAgentAdapter(Adapter):
     """The base of adapters that deal observations out to one adapter per turbine."""
 
-    def __init__(self, adapters: Sequence[PolicyAdapter]) -> None:
-        self._adapters = adapters
+    def __init__(self, adapters: Sequence[PolicyAdapter], stack: WrapperStack) -> None:
+        self._adapters, self._stack = adapters, stack
+        self.policy = [each.policy for each in adapters]
+        self.deterministic = adapters[0].deterministic
+        self.has_reset = any(each.has_reset for each in adapters)
+        self.is_sb3 = all(each.is_sb3 for each in adapters)
+        self.is_standard = all(each.is_standard for each in adapters)
+        # A policy that takes single observations may keep the memory of one episode in itself.
+        self.takes_batches = all(each.takes_batches for each in adapters)
+        self.partly_takes_batches = any(each.takes_batches for each in adapters)
+
+    @staticmethod
+    @abstractmethod
+    def agent_trials(stack: WrapperStack, seed: int) -> list[AgentTrial]:
+        """What each turbine's policy meets in an episode of random actions."""
+
+    def for_policy(self, policy: Sequence[object], batched: bool) -> Adapter:
+        pairs = zip(self._adapters, policy, strict=True)
+        return type(self)([each.for_policy(own, batched) for each, own in pairs], self._stack)
 
     def reset(self) -> None:
         for adapter in self._adapters:
@@ -149,14 +109,15 @@ class MultiAgentAdapter(Adapter):
             adapter.finish_episode()
 
 
-class ParallelAgents(MultiAgentFactory):
+class ParallelAdapter(MultiAgentAdapter):
     """All turbines act at once: policy i gets row i of the observation, and gives action i.
 
     Rows are the last axis but one, where frame stacks leave them.
     """
 
-    def _stack_of(self, index: int) -> WrapperStack:
-        stack, count = self._stack, len(self._stack.farm.agent_turbines)
+    @staticmethod
+    def agent_trials(stack: WrapperStack, seed: int) -> list[AgentTrial]:
+        count = len(stack.farm.agent_turbines)
         seen, chosen = stack.observation_space, stack.action_space
         if not (
             isinstance(seen, gym.spaces.Box)
@@ -168,28 +129,14 @@ class ParallelAgents(MultiAgentFactory):
                 f"for each of the {count}, and the environment has the spaces {seen} and {chosen}. "
                 "Leave out the wrapper that reshapes them, or give one policy for all turbines."
             )
-        return WrapperStack(
-            stack.farm,
-            _part_of(seen, (..., index, slice(None))),
-            _part_of(chosen, slice(index, index + 1)),
-            is_environment=True,
-        )
-
-    def _observations_of(self, index: int, episode: list[Nested]) -> list[Nested]:
-        return [self._stack.normalized(each)[..., index, :] for each in episode]
-
-    def _combined(self, adapters: Sequence[PolicyAdapter]) -> Adapter:
-        return _ParallelAdapter(adapters, self._stack)
-
-
-def _part_of(box: gym.spaces.Box, index: Any) -> gym.spaces.Box:
-    return gym.spaces.Box(box.low[index], box.high[index], dtype=box.low.dtype.type)
-
-
-class _ParallelAdapter(MultiAgentAdapter):
-    def __init__(self, adapters: Sequence[PolicyAdapter], stack: WrapperStack) -> None:
-        super().__init__(adapters)
-        self._stack = stack
+        episode = random_observations(rollout_env(stack, 1, seed), chosen)
+        trials = []
+        for index in range(count):
+            row, number = (..., index, slice(None)), slice(index, index + 1)
+            spaces = _part_of(seen, row), _part_of(chosen, number)
+            own = WrapperStack(stack.farm, *spaces, is_environment=True)
+            trials.append(AgentTrial(own, [stack.normalized(each)[row] for each in episode]))
+        return trials
 
     def __call__(self, observations: Nested) -> Nested:
         rows = np.moveaxis(self._stack.normalized(observations), -2, 0)
@@ -197,3 +144,7 @@ class _ParallelAdapter(MultiAgentAdapter):
         self.recurrent = any(each.recurrent for each in self._adapters)
         self.drops_state = any(each.drops_state for each in self._adapters)
         return np.concatenate(actions, axis=1).astype(self._stack.action_dtype, copy=False)
+
+
+def _part_of(box: gym.spaces.Box, index: Any) -> gym.spaces.Box:
+    return gym.spaces.Box(box.low[index], box.high[index], dtype=box.low.dtype.type)

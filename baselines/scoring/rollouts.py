@@ -1,20 +1,19 @@
 """Play episodes on a bare farm, and record them as the farm saw them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from baselines.scoring.batches import Nested
+from baselines.scoring.batches import Act, Nested
 from wind_gym import Farm
-from wind_gym.internal import Info
+from wind_gym.internal import ArrayPolicy, Info
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Observations, Values
 
-# Gives the actions for a batch of observations.
-Act: TypeAlias = Callable[[Nested], Nested]
 # Options of `Env.reset`. The first axis of each array is the episode.
 ResetOptions: TypeAlias = Mapping[str, NDArray[Any]]
 
@@ -245,11 +244,24 @@ def random_observations(env: RolloutEnv, action_space: Any) -> list[Nested]:
     return seen
 
 
-class StatelessPolicy(Protocol):
-    """A policy with no memory and no chance, as a function of the farm's own observations."""
+class Planner(ArrayPolicy):
+    """A baseline that is told each episode's wind in place of observations. A runner plays it."""
 
-    def __call__(self, observations: Observations) -> Floats:
-        """The farm's own actions for a batch of observations, which are all at one step."""
+    @abstractmethod
+    def plan(self, farm: Farm, options: ResetOptions) -> Floats:
+        """The actions for the episodes that these reset options fix.
 
-    def rollout(self, env: RolloutEnv, options: ResetOptions) -> Rollouts:
-        """Play one episode in each of the environments of a bare farm."""
+        They have the shape (steps, episodes, action size).
+        """
+
+
+def planned_rollout(
+    planner: Planner, farm: Farm, env: BatchRolloutEnv, options: ResetOptions, keep: Keep
+) -> Rollouts:
+    """Start episodes, and replay the actions that the planner chooses for them."""
+
+    def plan_lazily() -> Iterator[Floats]:  # what `reset` draws is known only after it
+        yield from planner.plan(farm, {**env.conditions(), **options})
+
+    actions = plan_lazily()
+    return rollout(env, lambda _: next(actions), options, keep)

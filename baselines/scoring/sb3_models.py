@@ -1,23 +1,34 @@
 """What a Stable-Baselines3 model says about how it was trained, and what follows for scoring it."""
 
+import pickle
 from dataclasses import dataclass, replace
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from baselines.scoring import batches, supersuit
-from baselines.scoring.adapter import owner_of
+from baselines.scoring import batches
 from baselines.scoring.batches import Nested
 from baselines.scoring.notes import Notes
 from baselines.scoring.rollouts import random_observations
-from baselines.scoring.turn_based.observations import shows_turbines_left
 from baselines.scoring.wrapped_rollouts import rollout_env
-from baselines.scoring.wrappers import Statistics, WrapperStack, is_blank, wrapper_stack_of
-from wind_gym import Farm
-from wind_gym.internal import TrainedAgent, TurnBasedFarm, differences, env_id
+from baselines.scoring.wrappers import (
+    Layer,
+    Statistics,
+    WrapperStack,
+    is_a,
+    is_blank,
+    is_transparent,
+    layers_of,
+    wrapper_stack_of,
+)
+from wind_gym import Farm, parallel_env
+from wind_gym.internal import TurnBasedFarm, env_id
+from wind_gym.support.arrays import Floats
 
-_SAMPLED_EPISODES = 16
+_SAMPLED_EPISODES, _SUPERSUIT_STEPS = 16, 200
+_USUAL_ROW_LENGTHS = np.arange(1, 51)
 _DRIFT = 0.5  # how far statistics may have moved on, as a checkpoint is older than its run's file
 _STATISTICS_UNKNOWN = (
     "The model is scored without VecNormalize. Whether it was trained under one cannot be told, "
@@ -27,6 +38,10 @@ _STATISTICS_UNKNOWN = (
 _WRAPPERS_UNKNOWN = (
     "The model is scored on the bare scenario, without any wrappers that it was trained through, "
     "since its own environment cannot be used."
+)
+_DO_THEIR_WORK = (
+    "Give a function that does the wrappers' work, such as [lambda row: model.predict(row / 4, "
+    "deterministic=True)[0]] * n_agents for a wrapper that divides observations by 4."
 )
 _PASS_IT = "pass that environment: evaluate(model, env), or --env module:function"
 
@@ -47,6 +62,13 @@ class LoadedModel:
     def check_spaces(self, stack: WrapperStack) -> None:
         """Refuse the model if its spaces are not the stack's."""
         _check_spaces(self.model, stack)
+
+    def training_stack(self, stack: WrapperStack, notes: Notes) -> WrapperStack:
+        """The stack with this model's statistics, if it has any."""
+        for note in self.notes:
+            notes.add(note)
+        self.check_spaces(stack)
+        return stack if self.statistics is None else _with_statistics(stack, self.statistics, notes)
 
     def needs_statistics(self, stack: WrapperStack) -> bool | None:
         """Whether it was trained under VecNormalize, or None if that does not show.
@@ -77,73 +99,33 @@ class LoadedModel:
         return _within_space(stack, statistics.unnormalize_obs(seen), _DRIFT / 2)
 
 
-def as_trained(policy: object, stack: WrapperStack, notes: Notes) -> tuple[object, WrapperStack]:
-    """The policy to call, and the stack with the wrappers and statistics that it trained with.
+def training_stack(model: Any, stack: WrapperStack, notes: Notes) -> WrapperStack:
+    """The stack with the wrappers and the statistics that a model in memory was trained with.
 
     A model that cannot be scored as it was trained is refused.
     """
-    _note_transfer(policy, stack.farm, notes)
-    if isinstance(policy, LoadedModel):
-        for note in policy.notes:
-            notes.add(note)
-        _check_spaces(policy.model, stack)
-        if policy.statistics is not None:
-            stack = _with_statistics(stack, policy.statistics, notes)
-        _check_not_blank(policy.model, stack, notes)
-        return policy.model, stack
-
-    model = owner_of(policy)
     _check_spaces(model, stack)
-    if callable(getattr(model, "get_vec_normalize_env", None)):
-        stack = _with_training_wrappers(model, stack, notes)
-        statistics = model.get_vec_normalize_env()
-        if statistics is None and _may_hide_statistics(model, stack):
-            notes.warn(_STATISTICS_UNKNOWN)
-        elif statistics is None and not stack.has_statistics and _shows_statistics(model, stack):
-            raise ValueError(
-                "The model was trained under VecNormalize, and its statistics are not here. Pass "
-                "them with its environment: evaluate(model, VecNormalize.load(file, venv)). If "
-                "they did not touch observations, pass a function that calls model.predict."
-            )
-        if statistics is not None and statistics.norm_obs:
-            stack = _with_statistics(stack, statistics, notes)
-        elif model.get_env() is None and not stack.has_statistics:
-            _check_stored_observations(model, stack)
-    _check_not_blank(model, stack, notes)
-    return policy, stack
-
-
-def _note_transfer(policy: object, farm: Farm, notes: Notes) -> None:
-    """Warn of an agent that was trained on another farm, or refuse it if it cannot act here."""
-    trained_on = policy.farm if isinstance(policy, TrainedAgent | LoadedModel) else None
-    if trained_on is not None and trained_on != farm:
-        if _interface(trained_on) != _interface(farm):
-            raise ValueError(
-                f"This agent was trained on {env_id(trained_on)}, so it cannot act on "
-                f"{env_id(farm)}. Choose a scenario of its own kind."
-            )
-        changed = differences(farm, trained_on)
-        if isinstance(policy, TrainedAgent) and (fixed := policy.fixed_parameters) is not None:
-            changed = [name for name in changed if name in fixed]
-        if changed:
-            notes.warn(
-                f"This agent was trained on a different {farm.NOUN}. "
-                f"It differs in: {', '.join(changed)}."
-            )
-
-
-def _interface(farm: Farm) -> tuple[object, ...]:
-    """What two farms must share for an agent of one to act on the other.
-
-    That is the meaning of an action, and the features of an observation. The number of rows may
-    differ, since one network can serve each row.
-    """
-    shape = farm.observation_space().shape
-    return farm.CONTROL, len(shape), shape[-1]
+    if not callable(getattr(model, "get_vec_normalize_env", None)):
+        return stack
+    stack = _with_training_wrappers(model, stack, notes)
+    statistics = model.get_vec_normalize_env()
+    if statistics is None and _may_hide_statistics(model, stack):
+        notes.warn(_STATISTICS_UNKNOWN)
+    elif statistics is None and not stack.has_statistics and _shows_statistics(model, stack):
+        raise ValueError(
+            "The model was trained under VecNormalize, and its statistics are not here. Pass "
+            "them with its environment: evaluate(model, VecNormalize.load(file, venv)). If "
+            "they did not touch observations, pass a function that calls model.predict."
+        )
+    if statistics is not None and statistics.norm_obs:
+        return _with_statistics(stack, statistics, notes)
+    if model.get_env() is None and not stack.has_statistics:
+        _check_stored_observations(model, stack)
+    return stack
 
 
 def _check_spaces(model: object, stack: WrapperStack) -> None:
-    for name in ("observation", "action") if hasattr(model, "predict") else ():
+    for name in ("observation", "action"):
         own, met = (getattr(each, f"{name}_space", None) for each in (model, stack))
         if isinstance(own, gym.Space) and not _same_space(own, met):
             if isinstance(met, gym.spaces.Box) and len(met.shape) > 1 and own.shape != met.shape:
@@ -169,9 +151,8 @@ def _with_training_wrappers(model: Any, stack: WrapperStack, notes: Notes) -> Wr
     """
     if stack.wrappers is not None or model.get_env() is None:
         return stack
-    if supersuit.is_supersuit(model.get_env()):
-        if (doubt := supersuit.check_wrappers(model.get_env())) is not None:
-            notes.warn(doubt)
+    if any(is_a(each, "SB3VecEnvWrapper") for each in layers_of(model.get_env())):
+        _check_supersuit(model.get_env(), notes)
         return stack
     try:
         training = wrapper_stack_of(model.get_env())
@@ -189,6 +170,48 @@ def _with_training_wrappers(model: Any, stack: WrapperStack, notes: Notes) -> Wr
     return training.on(stack.farm)
 
 
+def _check_supersuit(env: Layer, notes: Notes) -> None:
+    """Refuse SuperSuit's environment if its wrappers change what agents see or do.
+
+    A score cannot go through PettingZoo's wrappers, so it needs to know that they changed nothing.
+    """
+    *outer, core = layers_of(env)
+    harmless = ("SB3VecEnvWrapper", "VecNormalize")  # whose statistics scoring takes over
+    is_bare = all(type(each).__name__ in harmless or is_transparent(each) for each in outer)
+    try:
+        copies = (pickle.loads(cloudpickle.dumps(each.par_env)) for each in core.vec_envs)
+        is_bare = is_bare and all(map(_acts_as_bare, copies))
+    except Exception:  # it runs in other processes, or cannot be copied
+        if is_bare:
+            notes.warn(
+                "The model was trained through SuperSuit, and its wrappers cannot be reached. It "
+                "is scored without them, which is wrong if they change what it sees. "
+                + _DO_THEIR_WORK
+            )
+    if not is_bare:
+        raise ValueError(
+            "The model was trained through SuperSuit, with wrappers that change what it sees or "
+            f"does, and a score cannot go through those. {_DO_THEIR_WORK}"
+        )
+
+
+def _acts_as_bare(wrapped: Any) -> bool:
+    """Whether a `ParallelEnv` gives the bare farm's observations, for the same random actions."""
+    bare, rng = parallel_env(wrapped.unwrapped.farm), np.random.default_rng(0)
+    answers = [each.reset(seed=0) for each in (wrapped, bare)]
+    for _ in range(_SUPERSUIT_STEPS):
+        (seen, *_), (expected, *_) = answers
+        if not all(np.array_equal(seen[agent], expected[agent]) for agent in bare.agents):
+            return False
+        if not bare.agents:
+            break
+        if any(wrapped.action_space(agent) != bare.action_space(agent) for agent in bare.agents):
+            return False
+        actions = {agent: rng.uniform(-1.0, 1.0, 1).astype(np.float32) for agent in bare.agents}
+        answers = [each.step(dict(actions)) for each in (wrapped, bare)]
+    return True
+
+
 def _with_statistics(stack: WrapperStack, own: Statistics, notes: Notes) -> WrapperStack:
     """The stack with a model's own statistics, unless it has ones that serve."""
     others = stack.statistics
@@ -203,21 +226,6 @@ def _with_statistics(stack: WrapperStack, own: Statistics, notes: Notes) -> Wrap
     if others is not None:
         notes.add("The model's own VecNormalize statistics replace the environment's.")
     return replace(stack, statistics=own)
-
-
-def _check_not_blank(model: object, stack: WrapperStack, notes: Notes) -> None:
-    """Refuse a trained model behind statistics that have seen nothing, and warn of any other."""
-    blank = None if stack.wrappers is None else stack.wrappers.blank
-    if stack.statistics is not None and is_blank(stack.statistics.obs_rms):
-        blank = "VecNormalize"
-    if blank is None:
-        return
-    problem = f"The environment's {blank} is new: its statistics have seen no observations."
-    if getattr(model, "num_timesteps", 0):
-        raise ValueError(
-            f"{problem} Give the one that the model was trained with, or restore its obs_rms."
-        )
-    notes.warn(f"{problem} A policy that was trained with others is not scored as it acts.")
 
 
 def _stored_observations(model: object) -> tuple[Nested, Nested]:
@@ -275,7 +283,7 @@ def _could_give(stack: WrapperStack, observations: Nested) -> bool:
         if not _within_space(stack, observations):
             return False
         if isinstance(farm, TurnBasedFarm):
-            return shows_turbines_left(numbers, farm.n_turbines)
+            return _shows_turbines_left(numbers, farm.n_turbines)
         if stack.observation_space.shape != farm.observation_space().shape:
             return True  # it is one turbine's row, which the episodes below do not give
     # Each number must be near the range of some random episodes. Those that depend on the step
@@ -287,3 +295,14 @@ def _could_give(stack: WrapperStack, observations: Nested) -> bool:
     varies = np.ptp(sample, axis=1) > 0.0
     matches = (varies | np.isclose(each, sample[:, 0], 1e-5, 1e-6) for each in numbers)
     return bool(in_range.all()) and all(each.all(axis=1).any() for each in matches)
+
+
+def _shows_turbines_left(observations: Floats, n_turbines: int) -> bool:
+    """Whether each second number is a share of turbines left, on this farm or a usual one.
+
+    `observations` has shape (observations, numbers). Normalising would spoil those shares.
+    """
+    lengths = np.append(_USUAL_ROW_LENGTHS, n_turbines)
+    left = observations[:, 1:2] * lengths
+    whole = (np.abs(left - np.rint(left)) < 2e-7 * lengths) & (left > 0.5)
+    return bool(whole.all(axis=0).any())

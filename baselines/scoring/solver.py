@@ -86,22 +86,20 @@ class Solver(ABC, Generic[_Farm]):
     def check_scorable(self, farm: _Farm) -> None:
         """Refuse a farm on which no policy can be scored, before any time is spent on one."""
 
+    @abstractmethod
     def score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
-        """The score, by rollouts if `episodes` is given. What qualifies it goes to the notes."""
-        return runner.checked(lambda: self._score(runner, farm, episodes))
+        """The score, by rollouts if `episodes` is given. What qualifies it goes to the notes.
+
+        It is called within `runner.checked`, by `score_of`, and so may be called again.
+        """
 
     def rough_regret(self, runner: PolicyRunner, farm: _Farm) -> float:
-        """A quick regret with no estimate of its error: enough for a learning curve."""
-        return runner.checked(lambda: self._rough_regret(runner, farm))
+        """A quick regret with no estimate of its error. `rough_regret_of` calls and checks it.
+
+        Override this where there is a quicker way than a whole score.
+        """
+        return self.score(runner, farm, None).regret
 
     def versions(self, farm: _Farm) -> dict[str, int]:
         """The versions of what a score depends on. A score stored with others is out of date."""
         return {}
-
-    @abstractmethod
-    def _score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
-        """Compute the score from what the runner gives. `score` checks its shortcuts."""
-
-    def _rough_regret(self, runner: PolicyRunner, farm: _Farm) -> float:
-        """Compute `rough_regret`. Override this where there is a quicker way than a whole score."""
-        return self._score(runner, farm, None).regret

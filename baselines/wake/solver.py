@@ -37,7 +37,7 @@ class WakeSolver(Solver[WakeFarm]):
             return LinearPolicy(farm, solve_linear(Cascade(n_turbines=farm.n_turbines, b=-2)).gains)
         return _best_found(farm).policy
 
-    def _score(self, runner: PolicyRunner, farm: WakeFarm, episodes: int | None) -> Score:
+    def score(self, runner: PolicyRunner, farm: WakeFarm, episodes: int | None) -> Score:
         played = runner.episodes(
             episodes or (1 if runner.probe_stateless(PROBE_STEPS) else _EPISODES)
         )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.scoring.rollouts import BatchRolloutEnv, Rollouts, StatelessPolicy, rollout
+from baselines.scoring.rollouts import BatchRolloutEnv, Rollouts, rollout
+from baselines.scoring.turn_based import StatelessPolicy
 from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.layouts import orders_of_play
 from wind_gym.farms.wind_farm.site import Winds

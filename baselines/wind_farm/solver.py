@@ -47,7 +47,7 @@ class WindFarmSolver(Solver[WindFarm]):
             return RandomYawPolicy(seed)
         return GeometricPolicy(farm.max_yaw) if name == "geometric" else table_policy(farm, name)
 
-    def _score(self, runner: PolicyRunner, farm: WindFarm, episodes: int | None) -> WindFarmScore:
+    def score(self, runner: PolicyRunner, farm: WindFarm, episodes: int | None) -> WindFarmScore:
         if (table := runner.built_in(YawTable)) is not None and table.was_read:
             for note in table.notes:
                 runner.notes.add(note)
@@ -74,7 +74,7 @@ class WindFarmSolver(Solver[WindFarm]):
         """What the runner's policy does in one episode in each wind."""
         return runner.checked(lambda: outcomes_in(runner, farm, winds))
 
-    def _rough_regret(self, runner: PolicyRunner, farm: WindFarm) -> float:
+    def rough_regret(self, runner: PolicyRunner, farm: WindFarm) -> float:
         best = reference_yaws(farm, range(min(3, first_blocks(farm))))
         runner.probe_stateless(2 * farm.n_turbines)
         watts = outcomes_in(runner, farm, best.nodes.winds).watts.sum(axis=1)

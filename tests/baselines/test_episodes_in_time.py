@@ -43,7 +43,7 @@ class ToySolver(Solver):
     BASELINES = ()
     solve = baseline = None
 
-    def _score(self, runner, farm, episodes):
+    def score(self, runner, farm, episodes):
         count = episodes or 320
         options = {"direction": np.arange(count, dtype=float)}
         means = runner.map_episodes(lambda x: x.reward.mean(axis=0), count, options, Keep(()))

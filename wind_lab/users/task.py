@@ -17,7 +17,7 @@ from baselines.internal import (
     is_environment,
     owner_of,
     policy_runner,
-    solver_for,
+    rough_regret_of,
     wrapper_stack_of,
 )
 from wind_gym import (
@@ -230,7 +230,7 @@ def checkpoint_regret(
 ) -> tuple[float, tuple[str, ...]]:
     """A quick regret for a learning curve, and the notes on it."""
     with policy_runner(policy, stack, borrow_generators=borrow_generators) as runner:
-        regret = solver_for(stack.farm).rough_regret(runner, stack.farm)
+        regret = rough_regret_of(runner)
         return regret, runner.notes.texts()
 
 
