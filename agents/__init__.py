@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from agents.agent import Agent, load
-from agents.learner_table import LEARNERS
+from agents.learners import LEARNERS
 from agents.settings import learner_settings
 from agents.training import train
 

@@ -1,21 +1,24 @@
 """Actors: trained policies as plain arrays, which need neither pickle nor torch to act.
 
-A new kind of actor follows `Actor`, and has a line in `_READERS` so that saved runs open.
+Their fields are a stored format: saved runs, pickles and the fingerprints of studies hold them. A
+new kind of actor follows `Actor`, and has a line in `_READERS` so that saved runs open.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agents.arrays import Layers, Weights
-from agents.mirrored_view import mirrored_view, sided_features
-from agents.row_features import features
-from agents.shared_view import shared_actions, shared_view
+from agents.network import Layers, forward
+from agents.views import MirroredView, PlainView, RowView, SharedView, SidedView, View
 from wind_gym.farms.actuator_disk import to_action
 from wind_gym.internal import observed_step
 from wind_gym.support.arrays import Floats
+
+Weights: TypeAlias = dict[str, NDArray[Any]]  # the arrays of a `weights.npz`, by name
 
 
 class Actor(Protocol):
@@ -30,14 +33,14 @@ class Actor(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class NetworkActor:
-    """A multilayer perceptron, on any farm. Its input is the flattened observation by default.
+    """A multilayer perceptron, on any farm. By default it has a `PlainView`.
 
     Attributes:
         layers: Each layer's matrix and bias. The last has one output for each number of an action.
         relu: Whether the hidden layers use ReLU, and not tanh.
         squashed: Whether the outputs pass through tanh, as those of SAC and TD3 do.
-        feature_turbines: If not 0, the input is `row_features.features` for a row this long.
-        sided: Whether the input is `mirrored_view.sided_features`, on a steady wind farm.
+        feature_turbines: If not 0, it has the `RowView` of a row this long.
+        sided: Whether it has a `SidedView`, on a steady wind farm.
     """
 
     layers: Layers
@@ -47,20 +50,19 @@ class NetworkActor:
     sided: bool = False
 
     def __call__(self, observations: Floats) -> Floats:
-        signal = self._inputs(observations)
-        for matrix, bias in self.layers[:-1]:
-            signal = signal @ matrix.T + bias
-            signal = np.maximum(signal, 0.0) if self.relu else np.tanh(signal)
-        matrix, bias = self.layers[-1]
-        actions: Floats = signal @ matrix.T + bias
-        return np.tanh(actions) if self.squashed else actions
+        return self.outputs(self._view().inputs(observations)[0]).T
 
-    def _inputs(self, observations: Floats) -> Any:
+    def _view(self) -> View:
         if self.sided:
-            return sided_features(observations)
+            return SidedView()
         if self.feature_turbines:
-            return features(observations, self.feature_turbines)
-        return observations.reshape(len(observations), self.layers[0][0].shape[1])
+            return RowView(self.feature_turbines)
+        return PlainView(self.layers[0][0].shape[1])
+
+    def outputs(self, inputs: NDArray[Any]) -> Floats:
+        """The outputs, of shape (outputs, batch), for a view's inputs."""
+        outputs = forward(self.layers, inputs.astype(np.float64, copy=False), self.relu)
+        return np.tanh(outputs) if self.squashed else outputs
 
     def weights(self) -> Weights:
         flags = ("relu", "squashed", "feature_turbines", "sided")
@@ -123,52 +125,63 @@ class TableActor:
 
 
 @dataclass(frozen=True, eq=False)
-class MirroredActor:
-    """A network that steers to one side only, for a wind farm whose turbines take turns.
+class _TurbineActor:
+    """A network of one output, which acts for one turbine at a time through `VIEW`.
 
-    It is fed `mirrored_view`, and its output is mirrored back.
+    An array of the name `MARK` tells its weights from a plain `NetworkActor`'s.
     """
+
+    VIEW: ClassVar[View]
+    MARK: ClassVar[str]
 
     network: NetworkActor
 
     def __call__(self, observations: Floats) -> Floats:
-        view, side = mirrored_view(observations)
-        return side[:, None] * self.network(view.T.astype(np.float64))
+        inputs, sides = self.VIEW.inputs(observations)
+        actions = self.VIEW.actions(self.network.outputs(inputs)[0], sides)
+        return actions.reshape(len(observations), math.prod(observations.shape[1:-1]))
 
     def weights(self) -> Weights:
-        return self.network.weights() | {"mirrored": np.array(True)}
+        return self.network.weights() | {self.MARK: np.array(True)}
 
     @classmethod
     def from_weights(cls, weights: Weights) -> Self:
         return cls(NetworkActor.from_weights(weights))
 
 
-@dataclass(frozen=True, eq=False)
-class SharedActor:
-    """One network for every turbine of a farm in time, so it takes any number of rows.
+class MirroredActor(_TurbineActor):
+    """A network that steers to one side only, for a wind farm whose turbines take turns."""
 
-    It is fed `shared_view`. Its output passes through a dead zone, and is mirrored back.
-    """
+    VIEW, MARK = MirroredView(), "mirrored"
 
-    network: NetworkActor
 
-    def __call__(self, observations: Floats) -> Floats:
-        view = shared_view(observations)[0].T.astype(np.float64)
-        return shared_actions(observations, self.network(view)).astype(np.float64)
+class SharedActor(_TurbineActor):
+    """One network for every turbine of a farm in time, so it takes any number of rows."""
 
-    def weights(self) -> Weights:
-        return self.network.weights() | {"shared": np.array(True)}
+    VIEW, MARK = SharedView(), "shared"
 
-    @classmethod
-    def from_weights(cls, weights: Weights) -> Self:
-        return cls(NetworkActor.from_weights(weights))
+
+def actor_with_view(network: NetworkActor, view: View) -> Actor:
+    """The actor that feeds a plain network through the view that it was trained with."""
+    match view:
+        case PlainView():
+            return network
+        case RowView():
+            return replace(network, feature_turbines=view.n_turbines)
+        case SidedView():
+            return replace(network, sided=True)
+        case MirroredView():
+            return MirroredActor(network)
+        case SharedView():
+            return SharedActor(network)
+    raise TypeError(f"No actor stores a {type(view).__name__}. Add one to agents/actors.py.")
 
 
 # By the name of an array that marks the actor. Weights that have none are a `NetworkActor`'s.
 _READERS: dict[str, Callable[[Weights], Actor]] = {
     "table": TableActor.from_weights,
-    "mirrored": MirroredActor.from_weights,
-    "shared": SharedActor.from_weights,
+    MirroredActor.MARK: MirroredActor.from_weights,
+    SharedActor.MARK: SharedActor.from_weights,
 }
 
 

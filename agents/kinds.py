@@ -1,19 +1,14 @@
-"""How training is set up on each kind of farm. No other module here asks which kind it has.
+"""How training is set up on each kind of farm: the tuned settings, and the networks' view.
 
-A new kind needs one line in `SETUPS`, and `TrainingSetup()` as it stands suits any farm.
+A new kind needs one line in `SETUPS`, and `TrainingSetup()` as it stands suits any farm. The aids
+that need torch are picked in `sb3/trainer.py`, whose default suits any farm too.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from agents.learner import Settings
-from agents.network_inputs import (
-    NetworkInputs,
-    mirrored_inputs,
-    plain_inputs,
-    row_inputs,
-    shared_inputs,
-)
+from agents.views import MirroredView, PlainView, RowView, SharedView, View
 from wind_gym import Cascade, DynamicWindFarm, Farm, WakeFarm, WindFarm
 from wind_gym.internal import check_observations, for_kind
 from wind_gym.support.arrays import Floats
@@ -27,19 +22,14 @@ class TrainingSetup:
 
     Attributes:
         settings: Gives, by learner, the settings that replace its defaults or add to them.
-        model_builder: The `ModelBuilder` class of `ppo`, `sac` and `td3`, as `module:name`, so
-            that torch is imported only when one of them trains.
-        ppo_builder: That of `ppo`, if it has one of its own.
-        network_inputs: Gives what the network of `paired-pg` or `es` is fed.
+        view: Gives the view that the network of `paired-pg` or `es` has.
         check_observations: Refuses a batch, in `Agent.predict`, whose values no such farm gives.
         fixed_for_any_layout: The `Agent.fixed_parameters` of the kind's pretrained agent.
     """
 
     settings: Callable[[Farm], Mapping[str, Settings]] = lambda _: {}
-    model_builder: str = "agents.sb3.models:ModelBuilder"
-    network_inputs: Callable[[Farm], NetworkInputs] = plain_inputs
+    view: Callable[[Farm], View] = lambda farm: PlainView(farm.observation_space().shape[0])
     check_observations: Callable[[Floats], None] = lambda _: None
-    ppo_builder: str | None = None
     fixed_for_any_layout: tuple[str, ...] | None = None
 
 
@@ -189,23 +179,22 @@ def _dynamic_settings(farm: Farm) -> dict[str, Settings]:
     }
 
 
-_ROW_BUILDER = "agents.sb3.turn_based.builders:RowBuilder"
-_WIND_FARM_BUILDER = "agents.sb3.turn_based.builders:WindFarmBuilder"
+def _row_view(farm: Farm) -> View:
+    return RowView(farm.n_turbines)
+
 
 SETUPS: dict[type[Farm], TrainingSetup] = {
-    Cascade: TrainingSetup(_cascade_settings, _ROW_BUILDER, row_inputs, check_observations),
-    WakeFarm: TrainingSetup(_wake_settings, _ROW_BUILDER, row_inputs, check_observations),
+    Cascade: TrainingSetup(_cascade_settings, _row_view, check_observations),
+    WakeFarm: TrainingSetup(_wake_settings, _row_view, check_observations),
     WindFarm: TrainingSetup(
         _wind_farm_settings,
-        _WIND_FARM_BUILDER,
-        mirrored_inputs,
+        lambda _: MirroredView(),
         check_observations,
         fixed_for_any_layout=("max_yaw", "direction_error"),
     ),
     DynamicWindFarm: TrainingSetup(
         _dynamic_settings,
-        network_inputs=shared_inputs,
-        ppo_builder="agents.sb3.shared_ppo:SharedPPOBuilder",
+        lambda _: SharedView(),
         fixed_for_any_layout=(
             "time_step",
             "yaw_rate",

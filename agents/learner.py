@@ -76,7 +76,7 @@ class TrainingRun:
 
 @dataclass(frozen=True)
 class Learner:
-    """A learning algorithm with its settings. `learner_table.py` lists them all.
+    """A learning algorithm with its settings. `learners/__init__.py` lists them all.
 
     Attributes:
         name: What `train` calls it.

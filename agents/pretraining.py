@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from agents.agent import Agent, agent_of
-from agents.learner import Tracker
+from agents.learner import Tracker, TrainingRun
 from agents.learners import es
 from agents.learners.turn_based import paired_pg
 from agents.settings import settings_on
-from agents.training import checkpoint_runs
+from agents.training import measure_checkpoints
 from wind_gym import Farm, load_scenario
 from wind_gym.support.air import AIR_DENSITY
 from wind_gym.support.storage import check_folder
@@ -85,17 +85,17 @@ def _training_farms_in_time() -> list[Farm]:
 
 def pretrain(steps: int | None = None, dynamic: bool = False) -> Agent:
     """Train one of the two agents, on the full budget unless `steps` is given."""
-    name, learn_on, farms = (
-        ("es", es.learn_on, _training_farms_in_time())
+    name, learn, farms = (
+        ("es", es.learn, _training_farms_in_time())
         if dynamic
-        else ("paired-pg", paired_pg.learn_on, _training_farms())
+        else ("paired-pg", paired_pg.learn, _training_farms())
     )
     farm = load_scenario(f"{_SCENARIO}-dynamic" if dynamic else _SCENARIO)
     settings = settings_on(name, farm, _SETTINGS[name], steps)
-    tracker = Tracker(settings["steps"], None)
+    run = TrainingRun(name, farm, settings, _SEED, Tracker(settings["steps"], None), None)
     with one_thread():
-        learn_on(farms, settings, _SEED, tracker)
-        return agent_of(checkpoint_runs(name, farm, _SEED, settings, tracker)[-1])
+        learn(run, farms)
+        return agent_of(measure_checkpoints(run)[-1])
 
 
 if __name__ == "__main__":

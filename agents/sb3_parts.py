@@ -11,36 +11,34 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
-from agents.mirrored_view import SIDED_SIZE, sided_features
-from agents.row_features import feature_count, features
-from agents.shared_view import shared_actions, shared_view
+from agents.views import RowView, SharedView, SidedView
 
 
 class TurbineFeatures(BaseFeaturesExtractor):
-    """Computes `row_features.features` inside a model, so that it takes plain observations."""
+    """Computes a `RowView`'s inputs inside a model, so that it takes plain observations."""
 
     def __init__(self, observation_space: spaces.Box, n_turbines: int) -> None:
-        super().__init__(observation_space, feature_count(n_turbines))
+        super().__init__(observation_space, RowView(n_turbines).size)
         self._n_turbines = n_turbines
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        computed = features(observations.detach().cpu().numpy(), self._n_turbines)
-        return torch.from_numpy(computed).to(observations.device)
+        inputs = RowView(self._n_turbines).inputs(observations.detach().cpu().numpy())[0]
+        return torch.from_numpy(inputs.T).to(observations.device)
 
 
 class SidedFeatures(BaseFeaturesExtractor):
-    """Computes `mirrored_view.sided_features` inside a model, for a steady wind farm."""
+    """Computes a `SidedView`'s inputs inside a model, for a steady wind farm."""
 
     def __init__(self, observation_space: spaces.Box) -> None:
-        super().__init__(observation_space, SIDED_SIZE)
+        super().__init__(observation_space, SidedView.size)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        computed = sided_features(observations.detach().cpu().numpy())
-        return torch.from_numpy(computed).to(observations.device)
+        inputs = SidedView().inputs(observations.detach().cpu().numpy())[0]
+        return torch.from_numpy(inputs.T).to(observations.device)
 
 
 class SharedFeatures(BaseFeaturesExtractor):
-    """Computes `shared_view` of each row, and whitens it: the shape is (batch, turbines, size)."""
+    """Computes a `SharedView`'s inputs, and whitens them. The shape is (batch, turbines, size)."""
 
     def __init__(
         self, observation_space: spaces.Box, matrix: list[list[float]], mean: list[float]
@@ -49,8 +47,8 @@ class SharedFeatures(BaseFeaturesExtractor):
         self._matrix, self._mean = np.array(matrix, np.float32), np.array(mean, np.float32)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        view = shared_view(observations.detach().cpu().numpy())[0]
-        whitened = torch.from_numpy((view.T - self._mean) @ self._matrix.T)
+        inputs = SharedView().inputs(observations.detach().cpu().numpy())[0]
+        whitened = torch.from_numpy((inputs.T - self._mean) @ self._matrix.T)
         return whitened.reshape(*observations.shape[:2], self.features_dim).to(observations.device)
 
 
@@ -58,7 +56,7 @@ class SharedPolicy(ActorCriticPolicy):
     """PPO's policy with one actor and one critic for every turbine of a farm in time.
 
     The farm's value is the mean of the critic's values. The policy's distribution is of the
-    network's outputs, and `predict` turns those into actions with `shared_actions`.
+    network's outputs, and `predict` turns those into actions as a `SharedView` does.
     """
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -74,7 +72,10 @@ class SharedPolicy(ActorCriticPolicy):
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
         outputs = super()._predict(observation, deterministic)
-        actions = shared_actions(observation.cpu().numpy(), outputs.detach().cpu().numpy())
+        view = SharedView()
+        actions = view.actions(
+            outputs.detach().cpu().numpy(), view.sides(observation.cpu().numpy())
+        )
         return torch.from_numpy(actions).to(outputs.device)
 
 

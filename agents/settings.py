@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.kinds import setup_for
 from agents.learner import Learner, Settings
-from agents.learner_table import BY_NAME
+from agents.learners import BY_NAME
 from wind_gym import Farm, Scenario, load_scenario
 from wind_gym.internal import DEFAULT_SCENARIO, env_id
 from wind_gym.support import checks

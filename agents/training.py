@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from agents.agent import Agent, agent_of
-from agents.learner import Settings, Tracker, TrainingRun
-from agents.learner_table import BY_NAME
+from agents.learner import Tracker, TrainingRun
+from agents.learners import BY_NAME
 from agents.sampling import mean_return
 from agents.saved_runs import CurvePoint, Manifest, Run
 from agents.settings import settings_on
@@ -68,27 +68,26 @@ def train_with_checkpoints(
         checks.require_extra("tensorboard", "tensorboard", "TensorBoard logging")
         tensorboard.mkdir(parents=True, exist_ok=True)
 
-    tracker = Tracker(settings["steps"], progress)
+    run = TrainingRun(name, farm, settings, seed, Tracker(settings["steps"], progress), tensorboard)
     with one_thread():
-        archive = BY_NAME[name].learn(TrainingRun(name, farm, settings, seed, tracker, tensorboard))
-        *earlier, final = checkpoint_runs(name, farm, seed, settings, tracker)
+        sb3_zip = BY_NAME[name].learn(run)
+        *earlier, final = measure_checkpoints(run)
     if tensorboard is not None:
         _log_curve(final.manifest.curve, tensorboard)
-    return [*earlier, final._replace(sb3_zip=archive)]
+    return [*earlier, final._replace(sb3_zip=sb3_zip)]
 
 
-def checkpoint_runs(
-    name: str, farm: Farm, seed: int, settings: Settings, tracker: Tracker
-) -> list[Run]:
-    """Measure each checkpoint on the same winds, and make it a run with the curve up to there."""
+def measure_checkpoints(run: TrainingRun) -> list[Run]:
+    """Measure each checkpoint on the same winds, and give it a manifest with the curve so far."""
+    name, farm, seed, settings = run.learner, run.farm, run.seed, run.settings
     episodes, versions = max(8, _CURVE_STEPS // farm.episode_steps), library_versions()
     curve = tuple(
         CurvePoint(steps, seconds, mean_return(farm, actor, episodes, seed=2**32))
-        for steps, seconds, actor in tracker.checkpoints
+        for steps, seconds, actor in run.tracker.checkpoints
     )
     return [
         Run(Manifest(name, farm, seed, steps, seconds, settings, versions, curve[:count]), actor)
-        for count, (steps, seconds, actor) in enumerate(tracker.checkpoints, start=1)
+        for count, (steps, seconds, actor) in enumerate(run.tracker.checkpoints, start=1)
     ]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import agents
 import baselines
-from agents import learner_table
+from agents import learners
 from agents.actors import TableActor
 from agents.learner import Learner
 from wind_gym import Cascade, FarmVectorEnv
@@ -52,7 +52,7 @@ def test_a_learner_is_one_entry(monkeypatch):
 
     defaults, ranges = {"steps": 1, "induction": 0.2}, {"induction": (0, 0.5)}
     learner = Learner("fixed", learn, defaults, ranges, farm_type=RowFarm)
-    monkeypatch.setitem(learner_table.BY_NAME, "fixed", learner)
+    monkeypatch.setitem(learners.BY_NAME, "fixed", learner)
     agent = agents.train("fixed", settings={"induction": 1 / 3})
     regrets = [baselines.evaluate(each, "input-noise").regret for each in (agent, "greedy")]
     assert regrets[0] == pytest.approx(regrets[1])

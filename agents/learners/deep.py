@@ -5,9 +5,6 @@ They are PPO (Schulman et al., arXiv:1707.06347), SAC (Haarnoja et al., arXiv:18
 were tuned for a kind of farm.
 """
 
-from functools import partial
-
-from agents.kinds import setup_for
 from agents.learner import Learner, Settings, TrainingRun
 from wind_gym import Farm
 
@@ -32,7 +29,7 @@ _RANGES = {
     "target_policy_noise": (0.0, 10.0),
 }
 _CHOICES = {"activation": ("tanh", "relu"), "optimizer": ("soap", "adam")}
-_SHARED: Settings = {
+_COMMON: Settings = {
     "learning_rate": 1e-3,
     "net_arch": [64, 64],
     "activation": "tanh",
@@ -49,7 +46,7 @@ _ON_POLICY: Settings = {
     "clip_range": 0.2,
     "log_std_init": -1.0,
     "log_std_final": -2.0,
-    **_SHARED,
+    **_COMMON,
 }
 _OFF_POLICY: Settings = {
     "steps": 300_000,
@@ -60,20 +57,18 @@ _OFF_POLICY: Settings = {
     "tau": 0.02,
     "action_noise": 0.2,
     "n_critics": 2,
-    **_SHARED,
+    **_COMMON,
 }
 
 
-def _learn(run: TrainingRun, model_builder: str | None) -> bytes:
-    from agents.sb3.trainer import learn
+def learn(run: TrainingRun) -> bytes:
+    """Train the run's model, and return its zip."""
+    from agents.sb3.trainer import train_model  # here, as it imports torch
 
-    setup = setup_for(run.farm)
-    own = setup.ppo_builder if run.learner == "ppo" else model_builder
-    return learn(run, own or setup.model_builder)
+    return train_model(run)
 
 
-def _learner(name: str, defaults: Settings, model_builder: str | None = None) -> Learner:
-    learn = partial(_learn, model_builder=model_builder)
+def _learner(name: str, defaults: Settings) -> Learner:
     return Learner(name, learn, defaults, _RANGES, _CHOICES, farm_type=Farm)
 
 
@@ -81,4 +76,4 @@ PPO = _learner("ppo", _ON_POLICY)
 # The entropy bonus is paid for every step to come, so any real amount of it biases the policy.
 SAC = _learner("sac", _OFF_POLICY | {"ent_coef": 1e-5})
 TD3 = _learner("td3", _OFF_POLICY | {"target_policy_noise": 0.0})
-STOCK_PPO = _learner("stock-ppo", {"steps": 61_440}, "agents.sb3.models:StockPPOBuilder")
+STOCK_PPO = _learner("stock-ppo", {"steps": 61_440})

@@ -12,15 +12,17 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.noise import VectorizedActionNoise
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
-from agents.actors import Actor, NetworkActor
-from agents.arrays import Layers
+from agents.actors import Actor, NetworkActor, actor_with_view
 from agents.learner import Settings, TrainingRun
-from agents.sb3.rewards import RewardShaping, ShapedRewards, scale_by_return
-from agents.sb3.soap_optimizer import DIVERGED
-from agents.sb3.training_env import TrainingEnv
+from agents.network import Layers
+from agents.sampling import mean_return
+from agents.sb3.training_env import RewardShaping, ShapedRewards, TrainingEnv
 from agents.sb3_parts import DecayingRate
+from agents.views import PlainView, View
 from wind_gym.support.arrays import Floats
 
+DIVERGED = "Training diverged. Lower learning_rate or reward_scale."
+_PILOT_EPISODES = 8
 _STOCK_ROLLOUT, _STOCK_BATCH = 2048, 64  # PPO's own `n_steps` and `batch_size`
 
 
@@ -28,7 +30,8 @@ class ModelBuilder:
     """Sets up the PPO, SAC or TD3 of one run, in a way that holds on any farm.
 
     The network takes the flattened observation, and `gamma` is the farm's discount. A kind of farm
-    that needs more names a subclass in `kinds.py`. Most methods are there to be overridden.
+    that needs more has a subclass, which `trainer.py` picks. Most methods are there to be
+    overridden.
 
     Attributes:
         shaping: How rewards are scaled for the critics.
@@ -38,7 +41,7 @@ class ModelBuilder:
     def __init__(self, run: TrainingRun) -> None:
         self.run, self.farm, self.settings = run, run.farm, run.settings
         # The pilot gets a tenth of the budget at most, and winds that training does not meet.
-        self.shaping = self.reward_shaping(run.seed + 2**33, self.settings["steps"] // 10)
+        self.shaping = self.pilot(run.seed + 2**33, self.settings["steps"] // 10)
         self.budget: int = self.settings["steps"] - self.shaping.steps
 
     def build(self) -> tuple[BaseAlgorithm, int]:
@@ -49,9 +52,23 @@ class ModelBuilder:
             return model, max(1, self.budget // rollout) * rollout
         return self.off_policy(), self.budget // self.n_envs * self.n_envs
 
-    def reward_shaping(self, seed: int, max_steps: int) -> RewardShaping:
-        """Find how to scale rewards, from a pilot of at most `max_steps` environment steps."""
-        return scale_by_return(self.farm, self.settings["reward_scale"], seed, max_steps)
+    def pilot(self, seed: int, max_steps: int) -> RewardShaping:
+        """Play at most `max_steps` environment steps before training, to find how to scale rewards.
+
+        A few episodes at the action 0 show the size of the discounted returns. It is brought down
+        to about `reward_scale`, which a small critic can reach.
+        """
+        farm, size = self.farm, 1.0
+        if episodes := min(_PILOT_EPISODES, max_steps // farm.episode_steps):
+            actions = np.zeros((episodes, *farm.action_space().shape))
+            size = mean_return(farm, lambda _: actions, episodes, seed, farm.discount)
+        factor = self.settings["reward_scale"] / max(1.0, size)
+        return RewardShaping(factor, None, episodes * farm.episode_steps)
+
+    @property
+    def view(self) -> View:
+        """The view that the features extractor in `policy_kwargs` computes."""
+        return PlainView(math.prod(self.farm.observation_space().shape))
 
     @property
     def n_envs(self) -> int:
@@ -76,7 +93,7 @@ class ModelBuilder:
         gamma, seed = self.farm.discount, self.run.seed
         return {"policy": "MlpPolicy", "gamma": gamma, "seed": seed, "device": "cpu"}
 
-    def _shared_kwargs(self, *settings: str) -> dict[str, Any]:
+    def _common_kwargs(self, *settings: str) -> dict[str, Any]:
         """The keywords of all three algorithms, and the named settings as they are."""
         env = self.env() if self.run.tensorboard is None else VecMonitor(self.env())
         return self._base_kwargs() | {
@@ -89,7 +106,7 @@ class ModelBuilder:
     def ppo(self, **overrides: Any) -> PPO:
         """A new PPO. `overrides` are keywords of its constructor."""
         settings = self.settings
-        kwargs = self._shared_kwargs("n_epochs", "gae_lambda", "clip_range")
+        kwargs = self._common_kwargs("n_epochs", "gae_lambda", "clip_range")
         kwargs["policy_kwargs"]["log_std_init"] = settings["log_std_init"]
         kwargs["policy_kwargs"]["optimizer_kwargs"]["eps"] = 1e-5  # as PPO has it by default
         n_steps = max(2, min(settings["n_steps"], self.budget // self.n_envs))
@@ -113,7 +130,7 @@ class ModelBuilder:
     def off_policy(self, **overrides: Any) -> SAC | TD3:
         """A new SAC or TD3. `overrides` are keywords of its constructor."""
         settings = self.settings
-        kwargs = self._shared_kwargs("batch_size", "gradient_steps", "tau")
+        kwargs = self._common_kwargs("batch_size", "gradient_steps", "tau")
         kwargs["policy_kwargs"]["n_critics"] = settings["n_critics"]
         kwargs["buffer_size"] = max(self.n_envs, min(settings["buffer_size"], settings["steps"]))
         kwargs["learning_starts"] = self.learning_starts
@@ -130,15 +147,35 @@ class ModelBuilder:
         """The callbacks that the model needs while it trains."""
         return [_NarrowingExploration(self.settings)] if self.run.learner == "ppo" else []
 
+    def layers(self, model: BaseAlgorithm) -> Layers:
+        """A float64 copy of the layers that lead from the view's inputs to the mean action."""
+        policy: Any = model.policy
+        if isinstance(model, PPO):
+            modules = [*policy.mlp_extractor.policy_net, *policy.action_net.modules()]
+        elif isinstance(model, SAC):
+            modules = [*policy.actor.latent_pi, policy.actor.mu]
+        else:
+            modules = list(policy.actor.mu)
+        layers = tuple(
+            (module.weight.detach().double().numpy(), module.bias.detach().double().numpy())
+            for module in modules
+            if isinstance(module, torch.nn.Linear)
+        )
+        if not all(np.isfinite(part).all() for layer in layers for part in layer):
+            raise ValueError(DIVERGED)
+        return layers
+
     def actor(self, model: BaseAlgorithm) -> Actor:
         """A copy of the model's deterministic policy, as plain arrays."""
-        return network_actor(model)
+        is_relu = self.settings.get("activation") == "relu"
+        network = NetworkActor(self.layers(model), is_relu, squashed=not isinstance(model, PPO))
+        return actor_with_view(network, self.view)
 
 
 class StockPPOBuilder(ModelBuilder):
     """PPO with Stable-Baselines3's own defaults but for `gamma`, on one plain environment."""
 
-    def reward_shaping(self, seed: int, max_steps: int) -> RewardShaping:
+    def pilot(self, seed: int, max_steps: int) -> RewardShaping:
         return RewardShaping()
 
     def build(self) -> tuple[BaseAlgorithm, int]:
@@ -147,29 +184,6 @@ class StockPPOBuilder(ModelBuilder):
         env = VecMonitor(TrainingEnv(1, self.farm))
         model = PPO(env=env, n_steps=rollout, batch_size=batch_size, **self._base_kwargs())
         return model, max(1, self.budget // rollout) * rollout
-
-
-def network_actor(model: BaseAlgorithm, **inputs: Any) -> NetworkActor:
-    """Copy the deterministic part of an `MlpPolicy`.
-
-    `inputs` are the fields of `NetworkActor` that stand for the policy's features extractor.
-    """
-    policy: Any = model.policy
-    if isinstance(model, PPO):
-        modules = [*policy.mlp_extractor.policy_net, *policy.action_net.modules()]
-    elif isinstance(model, SAC):
-        modules = [*policy.actor.latent_pi, policy.actor.mu]
-    else:
-        modules = list(policy.actor.mu)
-    layers: Layers = tuple(
-        (module.weight.detach().double().numpy(), module.bias.detach().double().numpy())
-        for module in modules
-        if isinstance(module, torch.nn.Linear)
-    )
-    if not all(np.isfinite(part).all() for layer in layers for part in layer):
-        raise ValueError(DIVERGED)
-    is_relu = policy.activation_fn is torch.nn.ReLU
-    return NetworkActor(layers, is_relu, squashed=not isinstance(model, PPO), **inputs)
 
 
 class BatchNoise(VectorizedActionNoise):

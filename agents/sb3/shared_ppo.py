@@ -12,14 +12,11 @@ from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from agents.actors import Actor, NetworkActor, SharedActor
-from agents.network_inputs import shared_inputs
+from agents.network import Layers
 from agents.sb3 import pairing
-from agents.sb3.models import network_actor
-from agents.sb3.rewards import RewardShaping
+from agents.sb3.training_env import RewardShaping
 from agents.sb3_parts import SharedFeatures, SharedPolicy
-from agents.shared_view import shared_actions
-from agents.whitening import pilot_whitening
+from agents.views import SharedView, pilot_whitening
 from wind_gym.farms.dynamic.observation import LONE_POWER
 from wind_gym.support.arrays import Floats, Observations
 
@@ -50,15 +47,16 @@ class SharedPPOBuilder(pairing.PairedBuilder):
     """
 
     ROLLOUT_BUFFER = _TwinMinibatches
+    view = SharedView()
 
-    def reward_shaping(self, seed: int, max_steps: int) -> RewardShaping:
-        """Take a lone turbine's power off each reward, and scale the values to a mean reward.
+    def pilot(self, seed: int, max_steps: int) -> RewardShaping:
+        """Find the inputs' whitening, in 2% of the budget or one episode.
 
-        Its pilot finds the inputs' whitening instead, and limits its own steps: to 2% of the budget
-        or one episode.
+        The shaping needs no steps. It takes a lone turbine's power off each reward, and scales the
+        values to a mean reward.
         """
-        inputs, rng = shared_inputs(self.farm), np.random.default_rng(seed)
-        self._whitening = pilot_whitening([self.farm], inputs, self.settings["steps"], rng)
+        rng = np.random.default_rng(seed)
+        self._whitening = pilot_whitening([self.farm], self.view, self.settings["steps"], rng)
         factor = self.settings["reward_scale"] * (1.0 - self.farm.discount)
         return RewardShaping(factor, _lone_power, self._whitening.steps)
 
@@ -83,10 +81,8 @@ class SharedPPOBuilder(pairing.PairedBuilder):
         if torch.is_grad_enabled():
             pairing.damp_shared_gradient(values, self.settings["shared_weight"])
 
-    def actor(self, model: BaseAlgorithm) -> Actor:
-        network = network_actor(model)
-        first, *rest = network.layers
-        return SharedActor(NetworkActor((self._whitening.folded_into(*first), *rest), network.relu))
+    def layers(self, model: BaseAlgorithm) -> Layers:
+        return self._whitening.folded_into(super().layers(model))
 
 
 def _lone_power(observations: Observations) -> Floats:
@@ -103,7 +99,8 @@ class _OutputsAsActions(VecEnvWrapper):
         return self._observations
 
     def step_async(self, actions: NDArray[np.floating]) -> None:
-        self.venv.step_async(shared_actions(cast(Observations, self._observations), actions))
+        view, acted_on = SharedView(), cast(Observations, self._observations)
+        self.venv.step_async(view.actions(actions, view.sides(acted_on)))
 
     def step_wait(self) -> VecEnvStepReturn:
         self._observations, rewards, dones, infos = self.venv.step_wait()

@@ -1,13 +1,17 @@
-"""The `VecEnv` that the built-in learners train on."""
+"""The `VecEnv` that the built-in learners train on, and the shaping of its rewards."""
+
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from agents.sb3.vec_env import FarmVecEnv
 from wind_gym import Farm, FarmVectorEnv
 from wind_gym.internal import Info
-from wind_gym.support.arrays import Observations
+from wind_gym.support.arrays import Floats, Observations
 
 
 class TrainingEnv(FarmVecEnv):
@@ -54,3 +58,37 @@ class TrainingEnv(FarmVecEnv):
         if dones[0]:
             observations = self._reset_parts(None)
         return observations, rewards.astype(np.float32), dones, infos
+
+
+class RewardShaping(NamedTuple):
+    """Turns a reward into (reward − offset) × factor, which leaves the best policy as it is.
+
+    Attributes:
+        factor: A positive constant.
+        offset: Gives the part of each reward that no action changes, from the batch of
+            observations that was acted on. None stands for 0.
+        steps: The environment steps that it took to find these, which count against the budget.
+    """
+
+    factor: float = 1.0
+    offset: Callable[[Observations], Floats] | None = None
+    steps: int = 0
+
+
+class ShapedRewards(VecEnvWrapper):
+    """Applies a `RewardShaping` to an environment's rewards."""
+
+    def __init__(self, env: VecEnv, shaping: RewardShaping) -> None:
+        super().__init__(env)
+        self._factor, self._offset = np.float32(shaping.factor), shaping.offset
+
+    def reset(self) -> VecEnvObs:
+        self._observations = self.venv.reset()
+        return self._observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        acted_on = cast(Observations, self._observations)
+        self._observations, rewards, dones, infos = self.venv.step_wait()
+        if self._offset is not None:
+            rewards = (rewards - self._offset(acted_on)).astype(np.float32)
+        return self._observations, rewards * self._factor, dones, infos

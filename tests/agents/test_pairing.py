@@ -7,11 +7,10 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import ContinuousCritic
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
-from agents.learners.network import Network
 from agents.learners.turn_based.paired_pg import _own_effects
+from agents.network import Network, Soap
 from agents.sb3.pairing import OpposedGaussian, TwinReplayBuffer, damp_in_training
 from agents.sb3.training_env import TrainingEnv
-from agents.soap import Soap
 from wind_gym import load_scenario
 
 

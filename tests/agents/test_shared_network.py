@@ -11,12 +11,11 @@ import torch
 from gymnasium import spaces
 
 from agents import learner_settings, load, train
-from agents.network_inputs import shared_inputs
 from agents.pretraining import _training_farms_in_time, pretrain
 from agents.sampling import mean_return
 from agents.sb3.shared_ppo import _TwinMinibatches
 from agents.sb3.users_zips import load_model
-from agents.whitening import _observed, pilot_whitening
+from agents.views import SharedView, _observed, pilot_whitening
 from baselines import evaluate
 from wind_gym import FarmVectorEnv, load_scenario
 
@@ -153,16 +152,16 @@ def test_a_mirrored_farm_in_a_mirrored_wind_gets_mirrored_turns():
 
 
 def test_whitening_evens_out_the_inputs_and_drops_the_constant_ones():
-    inputs, rng = shared_inputs(ROW), np.random.default_rng(0)
+    view, rng = SharedView(), np.random.default_rng(0)
     farm = ROW.replace(episode_steps=32)
-    whitening = pilot_whitening([farm], inputs, 10**6, rng)
-    assert whitening.matrix.shape == (inputs.size - 4, inputs.size)  # the speed and all it sets
-    seen = _observed(farm, inputs, 200, rng)
+    whitening = pilot_whitening([farm], view, 10**6, rng)
+    assert whitening.matrix.shape == (view.size - 4, view.size)  # the speed and all it sets
+    seen = _observed(farm, view, 200, rng)
     whitened = whitening.matrix @ (seen - whitening.mean[:, None])
     variances = np.linalg.eigvalsh(np.cov(whitened))
     assert 0.7 < np.median(variances) < variances.max() < 1.5
     matrix, bias = rng.normal(size=(3, len(whitened))), rng.normal(size=3)
-    folded, shifted = whitening.folded_into(matrix, bias)
+    folded, shifted = whitening.folded_into(((matrix, bias),))[0]
     np.testing.assert_allclose((folded @ seen).T + shifted, (matrix @ whitened).T + bias)
 
 

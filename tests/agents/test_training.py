@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from agents import LEARNERS, kinds, learner_settings, train
 from agents.learners.turn_based.q_fitting import Region, fit_at_nodes
-from agents.sb3.turn_based.scaled_buffers import ScaledReplayBuffer, ScaledRolloutBuffer
+from agents.sb3.turn_based import ScaledReplayBuffer, ScaledRolloutBuffer
 from baselines import evaluate
 from wind_gym import Cascade, FarmVectorEnv, load_scenario
 

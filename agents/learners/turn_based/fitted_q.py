@@ -28,7 +28,8 @@ _LEAST_SAMPLES = 256  # for a turbine in a sweep: a small budget takes fewer swe
 _MAX_STORED_STEPS = 10_000_000
 
 
-def _learn(run: TrainingRun) -> None:
+def learn(run: TrainingRun) -> None:
+    """Sweep along the row several times, and record each sweep's table."""
     sampler, settings, tracker = RowSampler(run.farm), run.settings, run.tracker
     rng, count = np.random.default_rng(run.seed), sampler.n_turbines
     samples = settings["steps"] // count
@@ -152,7 +153,7 @@ def _region(speeds: Floats, window: Floats, margin: float) -> Region:
 
 LEARNER = Learner(
     "fitted-q",
-    _learn,
+    learn,
     defaults={
         "steps": 100_000_000,
         "sweeps": 4,

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.arrays import Floats32
+from agents.actors import Actor, NetworkActor, actor_with_view
 from agents.kinds import setup_for
-from agents.learner import Learner, Settings, Tracker, TrainingRun
-from agents.learners.network import Network
-from agents.network_inputs import NetworkInputs
+from agents.learner import Learner, TrainingRun
+from agents.network import Floats32, Network, layers_of
 from agents.sampling import new_seed
+from agents.views import View
 from wind_gym import Farm, FarmVectorEnv
 from wind_gym.internal import TurnBasedFarm
 from wind_gym.support.arrays import Floats
@@ -26,12 +26,17 @@ _LEAST_PAIRS_TO_REGRESS = 16
 _MAX_STEPS_AT_ONCE = 200_000  # each keeps its activations until the episode ends
 
 
-def learn_on(farms: Sequence[Farm], settings: Settings, seed: int, tracker: Tracker) -> None:
-    """Train one network on several farms of one kind, all of which are played for each update."""
-    rng, inputs = np.random.default_rng(seed), setup_for(farms[0]).network_inputs(farms[0])
-    network = Network([inputs.size, *settings["net_arch"]], rng)
+def learn(run: TrainingRun, farms: Sequence[Farm] = ()) -> None:
+    """Train on the run's farm, or on several of its kind that are all played for each update."""
+    farms, settings, tracker = farms or [run.farm], run.settings, run.tracker
+    rng, view = np.random.default_rng(run.seed), setup_for(run.farm).view(run.farm)
+    network = Network([view.size, *settings["net_arch"]], rng)
     if settings["net_arch"]:
-        inputs.init_first_layer(network.matrices[0][:, :-1], network.matrices[0][:, -1])
+        view.init_first_layer(*layers_of(network.matrices)[0])
+
+    def actor() -> Actor:
+        return actor_with_view(NetworkActor(network.layers()), view)
+
     steps_per_pair = 2 * sum(farm.episode_steps for farm in farms)
     affordable = settings["steps"] // steps_per_pair
     # A small budget takes fewer pairs at once, so that it still holds enough updates.
@@ -41,20 +46,18 @@ def learn_on(farms: Sequence[Farm], settings: Settings, seed: int, tracker: Trac
     schedule = np.geomspace(settings["perturbation"], settings["perturbation_final"], 1000)
     for update in range(updates):
         perturbation = schedule[update * len(schedule) // updates]
-        passes = (
-            each for envs in twins for each in _play(envs, network, inputs, perturbation, rng)
-        )
+        passes = (each for envs in twins for each in _play(envs, network, view, perturbation, rng))
         rate = min(1.0, (update + 1) / _WARM_UP_UPDATES) * (1.0 - update / updates)
         network.ascend(network.gradients(passes), rate * settings["learning_rate"])
         steps = (update + 1) * pairs * steps_per_pair
-        tracker.update(steps, lambda: inputs.actor(network.layers()))
-    tracker.record(updates * pairs * steps_per_pair, inputs.actor(network.layers()))
+        tracker.update(steps, actor)
+    tracker.record(updates * pairs * steps_per_pair, actor())
 
 
 def _play(
     envs: Sequence[FarmVectorEnv[Farm]],
     network: Network,
-    inputs: NetworkInputs,
+    view: View,
     perturbation: float,
     rng: np.random.Generator,
 ) -> list[tuple[Floats32, list[Floats32]]]:
@@ -70,14 +73,14 @@ def _play(
     differences, outputs = np.empty((2, steps, pairs))
     speeds, kept = np.empty((steps, 2 * pairs)), []
     for step in range(steps):
-        features, factors = inputs.compute(observations)
-        output, activations = network.forward(features)
+        inputs, sides = view.inputs(observations)
+        output, activations = network.forward(inputs)
         outputs[step], speeds[step] = output[:pairs], observations[:, 0]
         kept.append([each[:, :pairs] for each in activations])
         # Clip before perturbing, or both twins of an output past its bound would act alike.
-        actions = output.clip(-1.0, 1.0) * factors
-        offsets = perturbation * signs[step] * factors[:pairs]
-        signs[step] *= factors[:pairs] != 0.0  # an output that is not used has no gradient
+        actions = view.actions(output.clip(-1.0, 1.0), sides)
+        offsets = perturbation * signs[step] * sides[:pairs]
+        signs[step] *= sides[:pairs] != 0.0  # an output that is not used has no gradient
         plus_observations, plus_rewards, *_ = plus.step(actions[:pairs] + offsets)
         minus_observations, minus_rewards, *_ = minus.step(actions[pairs:] - offsets)
         observations = np.concatenate([plus_observations, minus_observations])
@@ -110,13 +113,9 @@ def _own_effects(differences: Floats, speeds: Floats) -> Floats:
     return np.asarray(to_go - (weights * predictors).sum(axis=1))
 
 
-def _learn(run: TrainingRun) -> None:
-    learn_on([run.farm], run.settings, run.seed, run.tracker)
-
-
 LEARNER = Learner(
     "paired-pg",
-    _learn,
+    learn,
     defaults={
         "steps": 10_000_000,
         "pairs": 512,

@@ -22,7 +22,8 @@ _BETA_1, _BETA_2 = 0.7, 0.9  # as in Adam
 _MAX_STEPS_AT_ONCE = 2_000_000
 
 
-def _learn(run: TrainingRun) -> None:
+def learn(run: TrainingRun) -> None:
+    """Climb the estimated gradient of the return, from the middle of the inductions' range."""
     sampler, settings, tracker = RowSampler(run.farm), run.settings, run.tracker
     rng = np.random.default_rng(run.seed)
     pairs = max(1, settings["steps"] // (2 * sampler.n_turbines))
@@ -66,7 +67,7 @@ def _gradient(
 
 LEARNER = Learner(
     "spsa",
-    _learn,
+    learn,
     defaults={
         "steps": 200_000_000,
         "iterations": 1000,
