@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.agent import Agent, agent_of
+from agents.agent import Agent
 from agents.learner import Tracker, TrainingRun
 from agents.learners import es
 from agents.learners.turn_based import paired_pg
 from agents.settings import settings_on
-from agents.training import measure_checkpoints
+from agents.training import checkpoint_agents
 from wind_gym import Farm, load_scenario
 from wind_gym.support.air import AIR_DENSITY
 from wind_gym.support.storage import check_folder
@@ -95,7 +95,7 @@ def pretrain(steps: int | None = None, dynamic: bool = False) -> Agent:
     run = TrainingRun(name, farm, settings, _SEED, Tracker(settings["steps"], None), None)
     with one_thread():
         learn(run, farms)
-        return agent_of(measure_checkpoints(run)[-1])
+        return checkpoint_agents(run)[-1]
 
 
 if __name__ == "__main__":

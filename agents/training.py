@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from agents.agent import Agent, agent_of
+from agents.agent import Agent, CurvePoint
 from agents.learner import Tracker, TrainingRun
 from agents.learners import BY_NAME
 from agents.sampling import mean_return
-from agents.saved_runs import CurvePoint, Manifest, Run
 from agents.settings import settings_on
 from wind_gym import Farm, Scenario, load_scenario
 from wind_gym.internal import DEFAULT_SCENARIO
@@ -49,7 +49,7 @@ def train(
     """
     logs = None if tensorboard is None else Path(tensorboard)
     farm = load_scenario(scenario_argument(scenario, cascade, DEFAULT_SCENARIO))
-    return agent_of(train_with_checkpoints(name, farm, seed, steps, settings, logs, progress)[-1])
+    return train_with_checkpoints(name, farm, seed, steps, settings, logs, progress)[-1]
 
 
 def train_with_checkpoints(
@@ -60,8 +60,8 @@ def train_with_checkpoints(
     overrides: Mapping[str, object] | None = None,
     tensorboard: Path | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> list[Run]:
-    """Train as `train` does, and return the run as it stood at each checkpoint, the final last."""
+) -> list[Agent]:
+    """Train as `train` does, and return the agent of each checkpoint, the final one last."""
     settings = settings_on(name, farm, overrides, steps)
     seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
     if tensorboard is not None:
@@ -71,14 +71,14 @@ def train_with_checkpoints(
     run = TrainingRun(name, farm, settings, seed, Tracker(settings["steps"], progress), tensorboard)
     with one_thread():
         sb3_zip = BY_NAME[name].learn(run)
-        *earlier, final = measure_checkpoints(run)
+        *earlier, final = checkpoint_agents(run)
     if tensorboard is not None:
-        _log_curve(final.manifest.curve, tensorboard)
-    return [*earlier, final._replace(sb3_zip=sb3_zip)]
+        _log_curve(final.curve, tensorboard)
+    return [*earlier, replace(final, _sb3_zip=sb3_zip)]
 
 
-def measure_checkpoints(run: TrainingRun) -> list[Run]:
-    """Measure each checkpoint on the same winds, and give it a manifest with the curve so far."""
+def checkpoint_agents(run: TrainingRun) -> list[Agent]:
+    """Measure each checkpoint on the same winds, and make it an agent with the curve so far."""
     name, farm, seed, settings = run.learner, run.farm, run.seed, run.settings
     episodes, versions = max(8, _CURVE_STEPS // farm.episode_steps), library_versions()
     curve = tuple(
@@ -86,7 +86,7 @@ def measure_checkpoints(run: TrainingRun) -> list[Run]:
         for steps, seconds, actor in run.tracker.checkpoints
     )
     return [
-        Run(Manifest(name, farm, seed, steps, seconds, settings, versions, curve[:count]), actor)
+        Agent(name, farm, seed, steps, seconds, settings, versions, curve[:count], actor)
         for count, (steps, seconds, actor) in enumerate(run.tracker.checkpoints, start=1)
     ]
 

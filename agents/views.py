@@ -21,7 +21,8 @@ from wind_gym.farms.wind_farm import observation as steady
 from wind_gym.internal import observed_step
 from wind_gym.support.arrays import Floats
 
-_FASTEST = 0.5  # as an observation has 20 m/s, past which every turbine is at its rating
+_UNMIRRORED = np.ones((), np.float32)  # the side of a whole batch
+_FASTEST = 0.5  # 20 m/s, past which every turbine is at its rating
 _MAX_KNOTS = 16  # of a turbine's code in a row
 _PILOT_EPISODES, _PILOT_SHARE = 64, 0.02  # the most for a whitening, and the most of a budget
 _STEPS_KEPT = 32  # of each such episode
@@ -40,7 +41,7 @@ class View(ABC):
 
     @abstractmethod
     def inputs(self, observations: NDArray[Any]) -> tuple[NDArray[Any], Floats32]:
-        """A batch's inputs, of shape (size, batch), and its sides, of shape (batch,).
+        """A batch's inputs, of shape (size, batch), and its sides, of shape (batch,) or ().
 
         A side is 1, or −1 where the view has mirrored the farm, or 0 where the action must be 0.
         """
@@ -60,8 +61,7 @@ class PlainView(View):
         self.size = size
 
     def inputs(self, observations: NDArray[Any]) -> tuple[NDArray[Any], Floats32]:
-        batch = len(observations)
-        return observations.reshape(batch, self.size).T, np.ones(batch, np.float32)
+        return observations.reshape(len(observations), self.size).T, _UNMIRRORED
 
 
 class RowView(View):
@@ -76,7 +76,7 @@ class RowView(View):
         codes = _turbine_codes(self.n_turbines)[observed_step(observations, self.n_turbines)]
         speed = np.minimum(observations[:, :1], self._MAX_SPEED).astype(np.float32)
         inputs = np.concatenate([codes, 2.0 * speed - 1.0, 1.0 / (1.0 + 25.0 * speed**2)], axis=1)
-        return inputs.T, np.ones(len(inputs), np.float32)
+        return inputs.T, _UNMIRRORED
 
     def init_first_layer(self, matrix: Floats32, bias: Floats32) -> None:
         """Give half of the units a steep ramp in speed, each at a speed of its own.
@@ -148,7 +148,7 @@ class SidedView(View):
 
     def inputs(self, observations: NDArray[Any]) -> tuple[Floats32, Floats32]:
         inputs, side = MirroredView().inputs(observations)
-        return np.concatenate([inputs, inputs * side, side[None]]), np.ones(len(side), np.float32)
+        return np.concatenate([inputs, inputs * side, side[None]]), _UNMIRRORED
 
 
 class SharedView(View):

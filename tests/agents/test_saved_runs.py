@@ -1,6 +1,7 @@
 import hashlib
 import io
 import json
+import pickle
 import zipfile
 
 import numpy as np
@@ -106,3 +107,16 @@ def test_a_pretrained_agent_depends_on_a_few_parameters_of_its_farm(name, fixed)
 
 def test_any_other_agent_depends_on_all_of_them():
     assert train("es", "grid", steps=100).fixed_parameters is None
+
+
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 2 wrote the arrays")
+@pytest.mark.parametrize("release", ["0.1", "0.3"])
+def test_agents_that_a_release_pickled_act_as_they_did_and_can_be_saved(root, tmp_path, release):
+    """Each fixture has an agent for every kind of actor in that release, with its actions then."""
+    stored = pickle.loads((root / "tests" / "fixtures" / f"agents-{release}.pickle").read_bytes())
+    for name, (agent, observations, actions) in stored.items():
+        agent.save(tmp_path / name)
+        for each in (agent, load(tmp_path / name)):
+            assert each.predict(observations)[0] == pytest.approx(actions, abs=1e-5)
+            assert each.curve[-1].steps == each.steps
+        assert np.ptp(actions) > 1e-3

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.internal import Manifest, Run, agent_of, read_run, run_files, train_with_checkpoints
+from agents import Agent, load
+from agents.internal import run_files, train_with_checkpoints
 from baselines.internal import AnyScore, WrapperStack, policy_runner, score_of, wrapper_stack_of
 from wind_gym.support.storage import write_file
 from wind_gym.support.threads import one_thread
@@ -88,16 +89,14 @@ def _train_and_score(job: Job, progress: Callable[[int, int], None] | None) -> d
         job.learner, job.farm, job.seed, overrides=job.settings, progress=progress
     )
     stack, points, notes = wrapper_stack_of(job.farm), [], list[str]()
-    for point, run in zip(final.manifest.curve[:-1], earlier, strict=True):
-        regret, found = checkpoint_regret(agent_of(run), stack)
+    for point, run in zip(final.curve[:-1], earlier, strict=True):
+        regret, found = checkpoint_regret(run, stack)
         points.append(RegretPoint(point.steps, point.seconds, regret))
         notes += found
-    score, details = measure(agent_of(final), stack)
-    manifest, versions = final.manifest, current_versions(job.farm)
+    score, details = measure(final, stack)
+    versions = current_versions(job.farm)
     checkpoints = Checkpoints(tuple(points), curve_notes(notes, score.notes), versions)
-    scored = RunScore(
-        score, details, manifest.steps, manifest.seconds, "cpu", versions, checkpoints
-    )
+    scored = RunScore(score, details, final.steps, final.seconds, "cpu", versions, checkpoints)
     return score_files(scored, job) | run_files(final)
 
 
@@ -113,7 +112,7 @@ def finished_run(study: Path, job: Job) -> RunScore | None:
     try:
         scored = read_score(folder, job)
         if run is not None:
-            _check_belongs(scored, run.manifest, folder / SCORE)
+            _check_belongs(scored, run, folder / SCORE)
     except NewerFormatError:
         raise
     except (ValueError, FileNotFoundError) as error:
@@ -130,11 +129,10 @@ def finished_run(study: Path, job: Job) -> RunScore | None:
     return _scored_again(run, folder, job, scored.checkpoints, scored.clock)
 
 
-def _saved_run(folder: Path, job: Job) -> Run:
+def _saved_run(folder: Path, job: Job) -> Agent:
     try:
-        run = read_run(folder)
-        manifest = run.manifest
-        found = (manifest.learner, manifest.farm, manifest.seed, manifest.settings)
+        run = load(folder)
+        found = (run.learner, run.farm, run.seed, run.settings)
         if found != (job.learner, job.farm, job.seed, job.settings):
             raise ValueError("It was made with other settings than its name says.")
     except (ValueError, FileNotFoundError) as error:
@@ -144,10 +142,10 @@ def _saved_run(folder: Path, job: Job) -> Run:
     return run
 
 
-def _check_belongs(scored: RunScore, manifest: Manifest, path: Path) -> None:
+def _check_belongs(scored: RunScore, run: Agent, path: Path) -> None:
     """Refuse another run's score. Format 1 names no run, so match its steps and seconds."""
-    own = {(point.steps, point.seconds) for point in manifest.curve}
-    if (scored.steps, scored.seconds) != (manifest.steps, manifest.seconds) or not all(
+    own = {(point.steps, point.seconds) for point in run.curve}
+    if (scored.steps, scored.seconds) != (run.steps, run.seconds) or not all(
         (point.steps, point.seconds) in own for point in scored.curve
     ):
         raise ValueError(f"{path} is the score of another run.")
@@ -155,23 +153,21 @@ def _check_belongs(scored: RunScore, manifest: Manifest, path: Path) -> None:
         raise ValueError(f"{path} is damaged (a regret is not finite).")
 
 
-def _backup_checkpoints(run: Run, folder: Path, job: Job) -> tuple[Checkpoints, Clock]:
+def _backup_checkpoints(run: Agent, folder: Path, job: Job) -> tuple[Checkpoints, Clock]:
     """The checkpoints from `regrets.json`, for a run whose `score.json` cannot be read."""
     with suppress(ValueError, FileNotFoundError):
         return read_checkpoints(folder, job)
     lost = f"The learning curve of seed {job.seed} was lost with its {SCORE}."
-    return Checkpoints(notes=(lost,) if len(run.manifest.curve) > 1 else ()), "unknown"
+    return Checkpoints(notes=(lost,) if len(run.curve) > 1 else ()), "unknown"
 
 
 def _scored_again(
-    run: Run, folder: Path, job: Job, checkpoints: Checkpoints, clock: Clock
+    run: Agent, folder: Path, job: Job, checkpoints: Checkpoints, clock: Clock
 ) -> RunScore:
     """Score a saved policy again and store that. Its checkpoints keep their old regrets."""
-    score, details = measure(agent_of(run), wrapper_stack_of(job.farm))
-    manifest, versions = run.manifest, current_versions(job.farm)
-    scored = RunScore(
-        score, details, manifest.steps, manifest.seconds, clock, versions, checkpoints
-    )
+    score, details = measure(run, wrapper_stack_of(job.farm))
+    versions = current_versions(job.farm)
+    scored = RunScore(score, details, run.steps, run.seconds, clock, versions, checkpoints)
     for name, data in score_files(scored, job).items():
         write_file(folder / name, data)
     return read_score(folder, job)

@@ -79,6 +79,7 @@ def _play(
         kept.append([each[:, :pairs] for each in activations])
         # Clip before perturbing, or both twins of an output past its bound would act alike.
         actions = view.actions(output.clip(-1.0, 1.0), sides)
+        sides = sides * np.ones_like(output)  # a view may give one side for the whole batch
         offsets = perturbation * signs[step] * sides[:pairs]
         signs[step] *= sides[:pairs] != 0.0  # an output that is not used has no gradient
         plus_observations, plus_rewards, *_ = plus.step(actions[:pairs] + offsets)
