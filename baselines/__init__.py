@@ -39,5 +39,6 @@ __all__ = [
     "solve_linear",
 ]
 
-# Policies that users have pickled name this module.
+# Policies that users have pickled name these modules.
+alias_module("baselines.numerics.speed_grid", "baselines.numerics")
 alias_module("baselines.wind_farm.tables", "baselines.wind_farm.yaw_tables.policies")

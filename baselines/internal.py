@@ -10,8 +10,7 @@ from baselines.dynamic.promise import steady_promise
 from baselines.dynamic.tuning import tuned_table
 from baselines.interface import resolve_policy, rough_regret_of, score_of
 from baselines.kinds import BASELINE_NAMES, solver_for
-from baselines.row.inductions import inductions_at
-from baselines.row.policies import LinearPolicy
+from baselines.row.policies import LinearPolicy, inductions_at
 from baselines.scoring.adapter import owner_of
 from baselines.scoring.copies import copy_if_possible
 from baselines.scoring.preparation import policy_runner

@@ -5,7 +5,7 @@ from typing import Any, overload
 from baselines.cascade.solver import CascadeSolver
 from baselines.dynamic.solver import DynamicSolver
 from baselines.scoring.solver import Solver
-from baselines.wake.solver import WakeSolver
+from baselines.wake import WakeSolver
 from baselines.wind_farm.solver import WindFarmSolver
 from wind_gym import Cascade, DynamicWindFarm, Farm, WakeFarm, WindFarm
 from wind_gym.internal import for_kind

@@ -6,8 +6,7 @@
     optimum       picks one of those two, and refines it to a known error
     quadrature    expectations over the noises
     propagation   scores a stateless policy, with no sampling
-    rollouts      scores any other policy, from episodes
-    solver        what `solve`, `baseline` and `evaluate` call
+    solver        what `solve`, `baseline` and `evaluate` call; it scores other policies by episodes
 
 Speeds x are in m/s, ψ is the induction, and values are in stage power (m³/s³).
 """

@@ -13,7 +13,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.numerics.cubics import maximise_cubic
+from baselines.numerics import maximise_cubic
 from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
 from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER, MAX_INDUCTION

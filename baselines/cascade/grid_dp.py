@@ -24,9 +24,7 @@ from baselines.cascade.quadrature import (
     noise_rule,
     ratio_nodes,
 )
-from baselines.numerics.cubics import maximise_spline
-from baselines.numerics.refinement import Levels
-from baselines.numerics.speed_grid import SpeedCurve, SpeedGrid
+from baselines.numerics import Levels, SpeedCurve, SpeedGrid, maximise_spline
 from baselines.row.policies import GridPolicy
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk

@@ -14,8 +14,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from baselines.cascade.quadrature import floored_moment, noise_rule
-from baselines.numerics.cubics import maximise_spline
-from baselines.numerics.refinement import Levels
+from baselines.numerics import Levels, maximise_spline
 from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk

@@ -8,7 +8,7 @@ import numpy as np
 from baselines.cascade.grid_dp import GridValues
 from baselines.cascade.linear_dp import LinearValues, has_linear_optimum
 from baselines.cascade.quadrature import inflow_quadrature, is_gaussian
-from baselines.numerics.refinement import Levels, Refinement, refine
+from baselines.numerics import Levels, Refinement, refine
 from baselines.row.policies import LinearPolicy
 from baselines.row.results import Solution
 from wind_gym import Cascade
@@ -24,7 +24,7 @@ _ROUNDING = 1e-12  # the least error that is ever claimed
 _TARGET_ERROR = 2.5e-7
 
 
-class Optimum(NamedTuple):
+class SolutionAndValues(NamedTuple):
     """The solution that users see, and the value function behind it, which scoring needs."""
 
     solution: Solution
@@ -32,7 +32,7 @@ class Optimum(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def optimum_of(cascade: Cascade) -> Optimum:
+def optimum_of(cascade: Cascade) -> SolutionAndValues:
     """Solve a cascade by the cheaper method that applies. Recent results are cached."""
     with one_thread():
         return solve_by(cascade, LinearValues if has_linear_optimum(cascade) else GridValues)
@@ -56,7 +56,7 @@ def _promised_error(cascade: Cascade) -> float:
     return 1e-6 if all(map(is_gaussian, noises | {cascade.free_stream})) else 1e-5
 
 
-def solve_by(cascade: Cascade, method: type[LinearValues] | type[GridValues]) -> Optimum:
+def solve_by(cascade: Cascade, method: type[LinearValues] | type[GridValues]) -> SolutionAndValues:
     """Solve a cascade by one method, at finer resolutions until the error is small enough.
 
     The efficiency is E[P] / E[½ρA x³]. At constant inflow that is equation (15) of Guo, Rotea and
@@ -92,4 +92,6 @@ def solve_by(cascade: Cascade, method: type[LinearValues] | type[GridValues]) ->
     gains = values.policy.gains if isinstance(values.policy, LinearPolicy) else None
     error = max(relative_error, _ROUNDING) * max(1.0, power / unit)
     watts = power * cascade.watts_per_power
-    return Optimum(Solution(power / unit, watts, error, values.policy, gains, True), values)
+    return SolutionAndValues(
+        Solution(power / unit, watts, error, values.policy, gains, True), values
+    )

@@ -15,7 +15,7 @@ from baselines.cascade import quadrature
 from baselines.cascade.grid_dp import GridValues
 from baselines.cascade.linear_dp import LinearValues
 from baselines.cascade.quadrature import Bins, QuadratureRule
-from baselines.numerics.refinement import Levels, Refinement, refine
+from baselines.numerics import Levels, Refinement, refine
 from baselines.row.results import Profile
 from wind_gym import Cascade
 from wind_gym.farms import actuator_disk

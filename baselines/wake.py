@@ -3,23 +3,26 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.optimize import minimize
 
 from baselines.cascade.closed_form import solve_linear
-from baselines.row.policies import LinearPolicy, RowPolicy
+from baselines.row.policies import SIMPLE_BASELINES, LinearPolicy, RowPolicy, simple_baseline
 from baselines.row.results import Profile, Score, Solution, row_score
-from baselines.row.simple_baselines import SIMPLE_BASELINES, simple_baseline
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.rollouts import BatchRolloutEnv, Rollouts, rollout
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sampling_error import rests_on_few, standard_error, too_few_episodes
 from baselines.scoring.solver import Solver
-from baselines.wake.search import efficiencies, search
 from wind_gym import Cascade, WakeFarm
-from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
+from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER, GREEDY_INDUCTION, stage_power
+from wind_gym.farms.wake import relative_speeds
+from wind_gym.support.arrays import Floats
 from wind_gym.support.threads import one_thread
 
 # A step of a wake model costs milliseconds.
 PROBE_STEPS, _EPISODES = 200, 1_000
+_RANDOM_CANDIDATES = 4096  # the best few of them start a search
+_STEP = 1e-6  # in induction, for finite differences
 
 
 class WakeSolver(Solver[WakeFarm]):
@@ -54,7 +57,7 @@ class WakeSolver(Solver[WakeFarm]):
 @lru_cache(maxsize=16)
 def _best_found(farm: WakeFarm) -> Solution:
     with one_thread():
-        gains, efficiency = search(farm)
+        gains, efficiency = _search(farm)
     policy = LinearPolicy(farm, gains)
     watts = efficiency * farm.wind_speed**3 / EFFICIENCY_PER_POWER * farm.watts_per_power
     return Solution(efficiency, watts, 0.0, policy, policy.gains, False)
@@ -86,4 +89,49 @@ def _beside_best(farm: WakeFarm, played: Rollouts) -> Score:
 
 def _constant_power(farm: WakeFarm, induction: float) -> float:
     """The row's efficiency with one induction throughout."""
-    return float(efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])
+    return float(_efficiencies(farm, np.full((1, farm.n_turbines), induction))[0])
+
+
+def _efficiencies(farm: WakeFarm, inductions: Floats) -> Floats:
+    """The row's efficiency, of shape (cases,), for inductions of shape (cases, n_turbines)."""
+    power: Floats = stage_power(relative_speeds(farm, inductions)[:, :-1], inductions)
+    totals: Floats = EFFICIENCY_PER_POWER * power.sum(axis=1)
+    return totals
+
+
+def _search(farm: WakeFarm) -> tuple[Floats, float]:
+    """The best inductions found, of shape (n_turbines,), and their efficiency.
+
+    The wind is steady, so one fixed induction for each turbine does as well as any policy.
+    """
+    count, highest = farm.n_turbines, farm.max_induction
+    rng = np.random.default_rng(0)
+    # Draw past the bounds and clip, since some local optima have turbines on a bound.
+    drawn = (highest * rng.uniform(-0.2, 1.3, (_RANDOM_CANDIDATES, count))).clip(0.0, highest)
+    promising = drawn[np.argsort(-_efficiencies(farm, drawn))[: max(2, 120 // max(count, 10))]]
+    uniform = [np.full(count, induction) for induction in (0.1, 0.2, GREEDY_INDUCTION)]
+    alternating = GREEDY_INDUCTION * (np.arange(count, 0, -1) % 2)
+    found = [_local_search(farm, start) for start in (*uniform, alternating, *promising)]
+    return max(found, key=lambda result: result[1])
+
+
+def _local_search(farm: WakeFarm, start: Floats) -> tuple[Floats, float]:
+    """The local optimum that L-BFGS-B reaches from `start`, and its efficiency."""
+    count, highest = farm.n_turbines, farm.max_induction
+
+    def loss_and_gradient(inductions: Floats) -> tuple[float, Floats]:
+        above = (inductions + _STEP * np.eye(count)).clip(0.0, highest)
+        below = (inductions - _STEP * np.eye(count)).clip(0.0, highest)
+        losses = -_efficiencies(farm, np.vstack([inductions, above, below]))
+        gradient = (losses[1 : count + 1] - losses[count + 1 :]) / np.diag(above - below)
+        return float(losses[0]), gradient
+
+    result = minimize(
+        loss_and_gradient,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[(0.0, highest)] * count,
+        options={"ftol": 1e-12, "maxiter": 200},
+    )
+    return result.x, -float(result.fun)

@@ -1,1 +1,0 @@
-"""Numerical tools that know no farm: maxima of cubics, splines in speed, and error control."""

@@ -1,1 +1,0 @@
-"""The best inductions found under a wake model, and scores on it."""
