@@ -1,4 +1,7 @@
-"""`solve`, `baseline` and `evaluate`. Each turns its scenario into a farm, and asks its solver."""
+"""`solve`, `baseline` and `evaluate`. Each turns its scenario into a farm, and asks its solver.
+
+`baselines/scoring/__init__.py` says which module takes each step of `evaluate`.
+"""
 
 import dataclasses
 import os
@@ -8,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias, cast, overload
 
 from baselines.dynamic.results import DynamicScore, DynamicSolution
+from baselines.dynamic.yaw_controller import YawController
 from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.policies import RowPolicy
 from baselines.row.results import Score, Solution
@@ -204,9 +208,9 @@ def evaluate(
         check_judge(judge, stack.farm)
     _checked_episodes(episodes, stack.farm)
     policy, stack = resolve_policy(policy, stack, seed)
+    # The runner has what the policy was trained with, and knows how to call it.
     with policy_runner(policy, stack, deterministic, seed) as runner:
-        # Play, verify and score.
-        score = score_of(runner, episodes, judge)
+        score = score_of(runner, episodes, judge)  # play, verify and score
     runner.notes.issue_warnings(stacklevel=2)
     return score
 
@@ -246,6 +250,7 @@ def score_of(
     farm, episodes = runner.farm, _checked_episodes(episodes, runner.farm)
 
     def play_and_score() -> AnyScore:
+        _note_yaw_table(runner)
         score = solver_for(farm).score(runner, farm, episodes)
         if judge is None:
             return score
@@ -258,6 +263,15 @@ def score_of(
 def rough_regret_of(runner: PolicyRunner) -> float:
     """A quick regret of a runner's policy, verified as a score is: enough for a learning curve."""
     return runner.checked(lambda: solver_for(runner.farm).rough_regret(runner, runner.farm))
+
+
+def _note_yaw_table(runner: PolicyRunner) -> None:
+    """Note how the file was understood, if the policy is a yaw table or follows one."""
+    controller = runner.built_in(YawController)
+    table = runner.built_in(YawTable) if controller is None else controller.table
+    if table is not None and table.was_read:
+        for note in table.notes:
+            runner.notes.add(note)
 
 
 def _check_order(policy: object) -> None:

@@ -89,10 +89,6 @@ class DynamicSolver(Solver[DynamicWindFarm]):
     ) -> DynamicScore:
         from baselines.dynamic import scores
 
-        controller = runner.built_in(YawController)
-        if controller is not None and controller.table is not None and controller.table.was_read:
-            for note in controller.table.notes:
-                runner.notes.add(note)
         return scores.score(runner, farm, episodes)
 
     def rough_regret(self, runner: PolicyRunner, farm: DynamicWindFarm) -> float:

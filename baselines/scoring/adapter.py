@@ -187,9 +187,8 @@ class PolicyAdapter(Adapter):
         if self._exploration is None:
             answer = self._function(given, **keywords)
         else:
-            answer = self._exploration.sample(
-                self._function, given, keywords, count, self._starting
-            )
+            predict = functools.partial(self._function, given, **keywords)
+            answer = self._exploration.sample(predict, count, self._starting)
         self._starting = False
         space = self._stack.action_space
         if isinstance(answer, tuple) and _is_action_and_state(answer, space):

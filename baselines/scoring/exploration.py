@@ -14,7 +14,8 @@ _NOISE = ("exploration_mat", "exploration_matrices", "weights_dist")
 def exploration_of(model: Any) -> "_StateDependentNoise | _EpsilonGreedy | None":
     """The exploration of a model with gSDE or of a DQN, or None where `predict` serves as it is.
 
-    Its `sample` returns what `predict` does, with each of `count` environments exploring alone.
+    Its `sample` takes `predict` with the observations bound, and returns what that does, with each
+    of the `count` environments exploring on its own.
     """
     policy = getattr(model, "policy", model)
     actor = getattr(policy, "actor", policy)
@@ -39,14 +40,7 @@ class _StateDependentNoise:
         self._every = every if every > 0 else sys.maxsize
         self._noise: dict[str, object] = {}
 
-    def sample(
-        self,
-        predict: Callable[..., Any],
-        observations: Nested,
-        keywords: dict[str, object],
-        count: int,
-        starting: bool,
-    ) -> Nested:
+    def sample(self, predict: Callable[..., Any], count: int, starting: bool) -> Nested:
         held = vars(self._actor.action_dist)
         users = {name: held[name] for name in _NOISE}
         try:
@@ -56,7 +50,7 @@ class _StateDependentNoise:
                 self._noise = {name: held[name] for name in _NOISE}
             held.update(self._noise)
             self._steps += 1
-            return predict(observations, **keywords)
+            return predict()
         finally:
             held.update(users)
 
@@ -67,15 +61,8 @@ class _EpsilonGreedy:
     def __init__(self, rate: float, space: Any) -> None:
         self._rate, self._choices = rate, space.start + np.arange(space.n)
 
-    def sample(
-        self,
-        predict: Callable[..., Any],
-        observations: Nested,
-        keywords: dict[str, object],
-        count: int,
-        starting: bool,
-    ) -> Nested:
-        greedy, state = predict(observations, **keywords | {"deterministic": True})
+    def sample(self, predict: Callable[..., Any], count: int, starting: bool) -> Nested:
+        greedy, state = predict(deterministic=True)
         rng = np.random.default_rng(np.random.randint(2**32))  # noqa: NPY002 (scoring seeds it)
         explores = rng.random(count) < self._rate
         return np.where(explores, rng.choice(self._choices, count), greedy), state

@@ -13,7 +13,7 @@ from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sb3_models import LoadedModel, training_stack
 from baselines.scoring.subclasses import check_physics
 from baselines.scoring.turn_based import TurnTakingAdapter
-from baselines.scoring.wrapped_rollouts import pinned_reset, rollout_env, warn_of_pinned_reset
+from baselines.scoring.wrapped_rollouts import note_pinned_resets, rollout_env
 from baselines.scoring.wrappers import WrapperStack, is_blank, wrapper_stack_of
 from wind_gym import Farm
 from wind_gym.internal import ArrayPolicy, TrainedAgent, TurnBasedFarm, differences, env_id
@@ -67,10 +67,11 @@ def policy_runner(
 
 
 def _note_wrappers(stack: WrapperStack, notes: Notes) -> None:
+    """Say what the user's environment does that a score leaves out."""
     if stack.changes_reward:
         notes.add(REWARD_IGNORED)
     if stack.bypassed is not None:
-        warn_of_pinned_reset(pinned_reset(stack.farm, stack.bypassed), notes)
+        note_pinned_resets(stack.farm, stack.bypassed, notes)
     if stack.time_limit is not None:
         # Other wrappers may show the policy the time, and would then go past what it has seen.
         say = notes.add if stack.wrappers is None else notes.warn

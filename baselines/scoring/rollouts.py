@@ -1,4 +1,7 @@
-"""Play episodes on a bare farm, and record them as the farm saw them."""
+"""Play episodes on a bare farm, and record them as the farm saw them.
+
+`rollout` is the loop. It steps a `RolloutEnv`: one of the two here, or that of `wrapped_rollouts`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,7 +44,6 @@ class Rollouts(NamedTuple):
         reset_info: The info of `reset` by key, each of shape (episodes, ...).
         action: Shape (steps, episodes, action size), before the farm clips it.
         observation: What each action answered, of shape (steps, episodes, *observation shape).
-        options: The reset options that were given, each of shape (episodes, ...).
     """
 
     reward: Floats
@@ -49,21 +51,19 @@ class Rollouts(NamedTuple):
     reset_info: Mapping[str, NDArray[Any]]
     action: Floats
     observation: Observations
-    options: ResetOptions
 
     @classmethod
     def joined(cls, parts: Sequence["Rollouts"]) -> "Rollouts":
         """The episodes of all the parts, in order."""
         if len(parts) == 1:
             return parts[0]
-        reward, info, reset_info, action, observation, options = zip(*parts, strict=True)
+        reward, info, reset_info, action, observation = zip(*parts, strict=True)
         return cls(
             np.concatenate(reward, axis=1),
             _joined_by_key(info, axis=1),
             _joined_by_key(reset_info, axis=0),
             np.concatenate(action, axis=1),
             np.concatenate(observation, axis=1),
-            _joined_by_key(options, axis=0),
         )
 
     def first(self, count: int) -> "Rollouts":
@@ -74,7 +74,6 @@ class Rollouts(NamedTuple):
             {key: each[:count] for key, each in self.reset_info.items()},
             self.action[:, :count],
             self.observation[:, :count],
-            {key: each[:count] for key, each in self.options.items()},
         )
 
 
@@ -85,8 +84,8 @@ def _joined_by_key(parts: Sequence[Mapping[str, Any]], axis: int) -> dict[str, N
 class EpisodeLog:
     """Collects the steps of one episode, or of a batch of them, and turns them into `Rollouts`."""
 
-    def __init__(self, keep: Keep, options: ResetOptions, reset_info: Info) -> None:
-        self._keep, self._options, self._reset_info = keep, options, reset_info
+    def __init__(self, keep: Keep, reset_info: Info) -> None:
+        self._keep, self._reset_info = keep, reset_info
         self.rewards: list[Values] = []
         self._infos: list[Info] = []
         self._actions: list[Values] = []
@@ -116,7 +115,6 @@ class EpisodeLog:
             {key: np.array([each] if is_single else each) for key, each in first.items()},
             np.array(self._actions).reshape(*reward.shape, -1) if self._actions else nothing,
             np.array(self._observations)[by_step] if self._observations else nothing,
-            self._options,
         )
 
 
@@ -151,7 +149,7 @@ class BatchRolloutEnv:
     def reset(self, options: ResetOptions, keep: Keep) -> Observations:
         batch = self._batch
         batch.reset(self._draw, None, batch.check_options(options) if options else {})
-        self._log = EpisodeLog(keep, options, batch.info(0) if keep.reset_info else {})
+        self._log = EpisodeLog(keep, batch.info(0) if keep.reset_info else {})
         self._observations = batch.observe(0)
         return self._observations
 
@@ -192,7 +190,7 @@ class SingleRolloutEnv:
         episode = self._episode
         checked = episode.check_options(options_of(options, 0)) if options else {}
         self._observation = episode.reset(self._rng, checked)
-        self._log = EpisodeLog(keep, options, episode.info() if keep.reset_info else {})
+        self._log = EpisodeLog(keep, episode.info() if keep.reset_info else {})
         return self._observation[None]
 
     def step(self, actions: Nested) -> Observations | None:

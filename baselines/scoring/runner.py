@@ -15,7 +15,7 @@ import numpy as np
 
 from baselines.scoring.adapter import Adapter, ShortcutError
 from baselines.scoring.batches import Call, recording
-from baselines.scoring.notes import CANNOT_SAMPLE, REWARD_IGNORED, Notes
+from baselines.scoring.notes import CANNOT_SAMPLE, Notes
 from baselines.scoring.rollouts import (
     KEEP_INFOS,
     BatchRolloutEnv,
@@ -29,7 +29,7 @@ from baselines.scoring.rollouts import (
 from baselines.scoring.sampling_error import BATCHES
 from baselines.scoring.turn_based import KEEP_FOR_PROBE, StatelessPolicy, repeats_out_of_order
 from baselines.scoring.verification import Sample, plays_same_episodes
-from baselines.scoring.wrapped_rollouts import WrappedRolloutEnv, rollout_env, warn_of_pinned_reset
+from baselines.scoring.wrapped_rollouts import WrappedRolloutEnv, rollout_env
 from baselines.scoring.wrappers import WrapperStack
 from wind_gym.internal import TurnBasedFarm
 
@@ -233,9 +233,7 @@ class PolicyRunner:
         if adapter.drops_state:
             self.notes.warn(_STATE_DROPPED)
         if isinstance(env, WrappedRolloutEnv):
-            warn_of_pinned_reset(env.pinned_reset, self.notes)
-            if env.changes_reward:
-                self.notes.add(REWARD_IGNORED)
+            env.add_notes(self.notes)
         return results
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from baselines.scoring import batches
 from baselines.scoring.batches import Nested
-from baselines.scoring.notes import Notes
+from baselines.scoring.notes import REWARD_IGNORED, Notes
 from baselines.scoring.rollouts import (
     KEEP_INFOS,
     BatchRolloutEnv,
@@ -104,7 +104,7 @@ class _Tap(gym.Wrapper[Observations, ArrayLike, Observations, ArrayLike]):
             self._observation, self._reset_info = self._base.reset(options=given)
         if not self.is_recorded:
             first = self._reset_info if self._keep.reset_info else {}
-            self.log = EpisodeLog(self._keep, self._options, first)
+            self.log = EpisodeLog(self._keep, first)
         return self._observation.copy(), _own_info(self._reset_info)
 
     def step(self, action: ArrayLike) -> Transition:
@@ -221,16 +221,6 @@ class WrappedRolloutEnv:
         self._all_taps = [tap for copy in self._copies for tap in copy.taps]
         self._taps = self._all_taps[:num_envs]
 
-    @property
-    def pinned_reset(self) -> str | None:
-        """In words, the seed or the options by which a wrapper has tried to choose the start."""
-        return next((tap.pinned_reset for tap in self._taps if tap.pinned_reset), None)
-
-    @property
-    def changes_reward(self) -> bool:
-        """Whether the wrappers have paid other than the farm did."""
-        return any(copy.changes_reward for copy in self._copies)
-
     def reset(self, options: ResetOptions, keep: Keep) -> Nested:
         for index, tap in enumerate(self._taps):
             tap.record({name: each[index : index + 1] for name, each in options.items()}, keep)
@@ -266,19 +256,21 @@ class WrappedRolloutEnv:
     def rollouts(self) -> Rollouts:
         return Rollouts.joined([tap.log.rollouts() for tap in self._taps])
 
+    def add_notes(self, notes: Notes) -> None:
+        """Say what the wrappers have tried that a score ignores: a chosen start, or a reward."""
+        if pinned := next((tap.pinned_reset for tap in self._taps if tap.pinned_reset), None):
+            notes.warn(
+                f"A wrapper resets the environment with {pinned}. Such seeds and reset options "
+                "were ignored: the score is for whole episodes in all the scenario's winds. "
+                + _PIN_IT
+            )
+        if any(copy.changes_reward for copy in self._copies):
+            notes.add(REWARD_IGNORED)
 
-def pinned_reset(farm: Farm, wrappers: WrapperCopier) -> str | None:
-    """In words, the seed or the options by which these wrappers choose where episodes start."""
+
+def note_pinned_resets(farm: Farm, wrappers: WrapperCopier, notes: Notes) -> None:
+    """Warn if wrappers that a policy does not act through would choose where episodes start."""
     env = WrappedRolloutEnv(farm, wrappers, 1, seed=0)
     for _ in range(_TRIAL_RESETS):
         env.reset({}, KEEP_INFOS)
-    return env.pinned_reset
-
-
-def warn_of_pinned_reset(pinned: str | None, notes: Notes) -> None:
-    """Add the warning for what `pinned_reset` has found, if anything."""
-    if pinned is not None:
-        notes.warn(
-            f"A wrapper resets the environment with {pinned}. Such seeds and reset options were "
-            f"ignored: the score is for whole episodes in all the scenario's winds. {_PIN_IT}"
-        )
+    env.add_notes(notes)

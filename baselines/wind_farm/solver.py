@@ -48,9 +48,6 @@ class WindFarmSolver(Solver[WindFarm]):
         return GeometricPolicy(farm.max_yaw) if name == "geometric" else table_policy(farm, name)
 
     def score(self, runner: PolicyRunner, farm: WindFarm, episodes: int | None) -> WindFarmScore:
-        if (table := runner.built_in(YawTable)) is not None and table.was_read:
-            for note in table.notes:
-                runner.notes.add(note)
         if episodes is None and (_table_of(runner, farm) or runner.probe_stateless(_PROBE_STEPS)):
             score = _by_quadrature(runner, farm)
         else:
