@@ -1,4 +1,15 @@
-"""Efficiencies and gains from an independent quadrature solver, good to 1e-7."""
+"""The cascade's known optima, for 10 turbines at 8 m/s.
+
+The model is that of Guo, Rotea and Summers, "Stochastic Dynamic Programming for Wind Farm Power
+Maximization" (arXiv:1908.09034). The numbers are neither printed in that paper nor made by this
+code. They came with the project's specification, from a separate quadrature solver that was checked
+against the paper's closed form (its Theorem 1) and against Monte Carlo, and they are good to 1e-7.
+That solver is not in this repository, so never replace them with what `solve` returns.
+
+An efficiency is 4 times the expected return, and a gain is a turbine's optimal induction where that
+does not depend on speed. Without noise the gains are 1 / (2n + 1), with n turbines from this one to
+the last. `test_theorem_2` has the last turbine but one under additive noise, by its inflow in m/s.
+"""
 
 import pytest
 
