@@ -82,31 +82,38 @@ def trajectory(name):
 
 def test_public_names_and_flags():
     earlier = pinned("interface") | pinned("interface-2") | pinned("interface-3")
-    assert interface() == earlier | pinned("interface-4")
+    assert interface() == earlier | pinned("interface-4") | pinned("interface-5")
 
 
-RELEASED = pinned("interface") | pinned("interface-2")
+def only_adds(released, now):
+    """Whether a name as it is `described` now serves all that it served in a release."""
+    if not released.startswith("("):
+        return set(released.split()) <= set(now.split())
+    if "cascade=None" in now and "scenario" not in released:  # `scenario` took its place
+        released = re.sub(r"cascade(?!=)", "cascade=None", released).replace("cascade", "scenario")
+    # New arguments come last, and have defaults.
+    return bool(re.fullmatch(re.escape(released[:-1]) + r"(, \*)?(, \w+=[^,]+)*\)", now))
 
 
-@pytest.mark.parametrize("name", sorted(RELEASED.keys() & pinned("interface-3").keys()))
-def test_the_third_pin_only_adds_to_the_released_ones(name):
-    released, later = RELEASED[name], pinned("interface-3")[name]
-    if released.startswith("("):
-        if later.endswith("cascade=None)"):  # its place went to `scenario`, and its name stays
-            released = re.sub(r"cascade(?!=)", "cascade=None", released)
-            released = released.replace("cascade", "scenario")
-        assert re.fullmatch(re.escape(released[:-1]) + r"(, \*)?(, \w+=[^,]+)*\)", later)
-    else:
-        assert set(released.split()) < set(later.split())
+@pytest.mark.parametrize("release", ["interface", "interface-2", "interface-3"])
+def test_the_source_only_adds_to_each_release(release):
+    now = interface()
+    assert [name for name, was in pinned(release).items() if not only_adds(was, now[name])] == []
 
 
-@pytest.mark.parametrize("name", sorted(pinned("interface").keys() & pinned("interface-2").keys()))
-def test_a_later_pin_only_adds_to_the_first(name):
-    first, later = pinned("interface")[name], pinned("interface-2")[name]
-    if first.startswith("("):  # new arguments come last, and have defaults
-        assert re.fullmatch(re.escape(first[:-1]) + r"(, \*)?(, \w+=[^,]+)+\)", later)
-    else:
-        assert set(first.split()) < set(later.split())
+@pytest.mark.parametrize(
+    ("released", "now"),
+    [
+        ("(a, b=1)", "(a, b=2)"),
+        ("(a, b=1)", "(a, c=1, b=1)"),
+        ("(a, b=1)", "(a, *, b=1)"),
+        ("(a)", "(a, b)"),
+        ("(cascade)", "(scenario=None)"),
+        ("--out --seed", "--out"),
+    ],
+)
+def test_a_change_that_breaks_a_program_is_no_addition(released, now):
+    assert not only_adds(released, now)
 
 
 @pytest.mark.parametrize(
@@ -268,8 +275,7 @@ def test_the_version_is_stated_alike(root):
     assert f"\nversion: {version}\n" in (root / "CITATION.cff").read_text("utf-8")
 
 
-def test_a_study_of_format_1_goes_on_from_its_runs(tmp_path, monkeypatch):
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
+def test_a_study_of_format_1_goes_on_from_its_runs(tmp_path):
     folder = shutil.copytree(FIXTURES / "study-v1", tmp_path / "study")
     again = compare({"short": Cascade(n_turbines=3)}, ["spsa"], out=folder, seeds=2, steps=60)
     ours, stored = (
