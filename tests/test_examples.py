@@ -18,7 +18,6 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
     monkeypatch.setattr("joblib.cpu_count", lambda *_: 1)
     return lambda name: runpy.run_path(str(EXAMPLES / name), run_name="__main__")
 

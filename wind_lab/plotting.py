@@ -131,7 +131,7 @@ _FIXED = {
     "foresight": Style("#663333", "--", ""),
     "dp": Style("#117733", "-.", ""),
     "tuned-table": Style("#999933", "--", ""),
-    "tuned-greedy": Style("#225555", "-.", ""),
+    "tuned-greedy": Style("#225555", "--", ""),
     "linear": Style("#332288", "-.", ""),
     "calibrated": Style("#332288", "-.", ""),
     "deterministic": Style("#882255", ":", ""),

@@ -131,6 +131,11 @@ class ScenarioResult(Generic[ScoreType, DetailsType]):
         return next(policy for policy in self.others if policy.name == "greedy")
 
     @property
+    def baseline_scores(self) -> dict[str, ScoreType]:
+        """The score of each baseline, by name."""
+        return {each.name: each.score for each in self.policies if each.role == "baseline"}
+
+    @property
     def contenders(self) -> list[PolicyResult[ScoreType, DetailsType]]:
         """The trained agents and the included policies: all but the baselines."""
         return [policy for policy in self.others if policy.role != "baseline"]

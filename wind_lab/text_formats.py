@@ -3,8 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from wind_gym.support.text_files import csv_bytes as csv_bytes
+
+if TYPE_CHECKING:
+    from baselines.internal import AnyScore
 
 _ROUNDING = 1e-12
 _SUFFIXES = ((10**9, "G"), (10**6, "M"), (10**3, "k"))
@@ -30,6 +34,11 @@ _LATEX = str.maketrans(
 def one_line(text: str) -> str:
     """The text with a space for each line break or other control character."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def without_numbers(text: str) -> str:
+    """The text with its numbers left out, to tell whether two notes say the same."""
+    return re.sub(r"-?\d[\d.,e+-]*", "", text)
 
 
 def markdown_text(text: str) -> str:
@@ -103,16 +112,23 @@ def share_text(regret: float, error: float, exact: bool = False, most: int = 2) 
     return scientific(regret, _digits(regret, error, most) - 1)
 
 
+def half_width(score: "AnyScore") -> float:
+    """Half the width of the regret's 95% interval."""
+    low, high = score.interval
+    return (high - low) / 2.0
+
+
 def regret_text(regret: float, error: float) -> str:
     """A regret for a table. A zero with a sizeable error shows it, as in `0 ± 2e-4`."""
     text = share_text(regret, error)
     return f"0 ± {scientific(error, 0)}" if text == "0" and error >= 1e-5 else text
 
 
-def regret_sentence(regret: float, error: float, exact: bool, method: str) -> str:
-    """A regret with its error and method, as in `Regret 1.2e-3 ± 1.0e-4, by rollouts.`"""
-    uncertainty = f" ± {scientific(error)}" if error > 0.0 else ""
-    return f"Regret {share_text(regret, error, exact, most=5)}{uncertainty}, by {method}."
+def regret_sentence(score: "AnyScore", exact: bool) -> str:
+    """A regret with its 95% interval and method, as in `Regret 1.2e-3 ± 1.0e-4, by rollouts.`"""
+    margin = half_width(score)
+    regret = share_text(score.regret, score.error, exact, 5) if abs(score.regret) > margin else "0"
+    return f"Regret {regret}{f' ± {scientific(margin)}' * (margin > 0.0)}, by {score.method}."
 
 
 def count_text(count: int) -> str:

@@ -177,8 +177,7 @@ def test_a_fault_inside_a_library_is_placed_in_the_users_file(cli):
     assert error.endswith(f"(line 3 of {Path('deep.py').absolute()})\n")
 
 
-def test_the_command_that_a_report_shows_reproduces_its_study(cli, monkeypatch):
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
+def test_the_command_that_a_report_shows_reproduces_its_study(cli):
     flags = "--scenario deterministic --set n_turbines=2 --agents spsa --seeds 1 --steps 200"
     flags += " --setting spsa.perturbation=0.05 --include Mine=greedy_too.py:policy --out study"
     Path("greedy_too.py").write_text("def policy(seen):\n    return 1 / 3\n")

@@ -37,4 +37,4 @@ def test_no_stored_field_overwrites_another(presenter):
     policy = ["name", "kind", "interval", "steps", "seconds", "curve", "runs", "profile_seed"]
     keys = [*score, *details, *policy, "clock", "seed", "folder", "versions", "curve_versions"]
     assert len(keys) == len(set(keys))
-    assert {"watts", "regret", "error"} <= set(presenter.AVERAGED) <= set(score)
+    assert {"watts", "regret", "error"} <= set(presenter.METRICS.averaged) <= set(score)

@@ -9,7 +9,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from agents import FarmVecEnv, load
 from baselines import evaluate
 from wind_gym import load_scenario
-from wind_lab import RegretCallback, compare
+from wind_lab import RegretCallback
+from wind_lab.study.compare import run_study
 from wind_lab.study.jobs import make_jobs, named_learners
 from wind_lab.study.runs import train_own
 
@@ -60,11 +61,9 @@ def with_sb3(task):
 
 
 @pytest.fixture
-def study(tmp_path, monkeypatch):
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
-
+def study(tmp_path):
     def run(agents, **keywords):
-        results = compare({"pair": PAIR}, agents, out=tmp_path, workers=1, **keywords)
+        results = run_study({"pair": PAIR}, agents, out=tmp_path, workers=1, **keywords)
         return {line["name"]: line for line in results["scenarios"][0]["policies"]}
 
     return run

@@ -49,8 +49,7 @@ def test_an_unranked_agent_is_not_the_finding_even_when_it_is_alone():
     assert finding(study_from(results).scenarios[0]).startswith("No agent can be ranked")
 
 
-def test_every_note_and_mark_reaches_every_table(cli, monkeypatch):
-    monkeypatch.setattr("wind_lab.report.files.figure_bytes", lambda *_: b"")
+def test_every_note_and_mark_reaches_every_table(cli):
     results, mine = old_results((0, 600))
     scenario = results["scenarios"][0]
     mine["notes"] = ["Scored singly.", "<b>50%\nof a_b</b>"]

@@ -15,11 +15,11 @@ from agents import load
 from baselines import evaluate
 from baselines.kinds import solver_for
 from wind_gym import WindFarm
-from wind_lab import compare
 from wind_lab.report import tables
 from wind_lab.report.finding import finding
 from wind_lab.report.notes import marks, scenario_notes
 from wind_lab.study import jobs, runs
+from wind_lab.study.compare import run_study
 from wind_lab.study.stored import study_data, study_from
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -46,7 +46,7 @@ def go_on(tmp_path, monkeypatch):
         if not (folder := tmp_path / name).exists():
             shutil.copytree(FIXTURES / name, folder)
         options = {"seeds": 1, "steps": 2000, "workers": 1, "include": {"Included": "geometric"}}
-        results = compare({"pair": FARM}, ["paired-pg", mine], out=folder, **options)
+        results = run_study({"pair": FARM}, ["paired-pg", mine], out=folder, **options)
         assert results["scenarios"][0]["failed"] == []
         return results
 
@@ -55,7 +55,6 @@ def go_on(tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "own_learner", lambda *a: replace(own_learner(*a), digest="mine"))
     monkeypatch.setattr(runs, "measure", lambda *a: run.scored.append(a) or measure(*a))
     monkeypatch.setattr(runs, "train_with_checkpoints", None)
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
     return run
 
 

@@ -12,8 +12,9 @@ from baselines import evaluate
 from baselines.kinds import solver_for
 from baselines.scoring.wrappers import wrapper_stack_of
 from wind_gym import Cascade, WindFarm
-from wind_lab import Task, compare
+from wind_lab import Task
 from wind_lab.results import RegretPoint
+from wind_lab.study.compare import run_study
 from wind_lab.study.jobs import make_jobs, named_learners
 from wind_lab.study.runs import train_own
 from wind_lab.study.summary import merged_curve
@@ -250,9 +251,8 @@ def test_notes_on_a_built_in_learners_checkpoints_are_stored(tmp_path, monkeypat
 
     asked = []
     monkeypatch.setattr(type(solver_for(FARM)), "rough_regret", rough_regret)
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
     for _ in ("trained", "reused"):
-        results = compare(FARM, "spsa", seeds=1, steps=600, out=tmp_path)
+        results = run_study(FARM, "spsa", seeds=1, steps=600, out=tmp_path)
         notes = lines(results)["spsa"]["notes"]
         assert notes == ["At a checkpoint: Batches gave other answers in 0 places."]
     assert len(asked) > 1
@@ -334,7 +334,7 @@ def test_a_module_that_the_learner_imports_late_counts(tmp_path, monkeypatch):
 )
 def test_what_is_no_learner_is_refused(tmp_path, agents, message):
     with pytest.raises(ValueError, match=message):
-        compare(FARM, agents, out=tmp_path / "study")
+        run_study(FARM, agents, out=tmp_path / "study")
     assert not (tmp_path / "study").exists()
 
 
@@ -363,8 +363,7 @@ def broken(task):
 """
 
 
-def test_on_the_command_line_it_resumes_and_its_faults_have_a_line(cli, monkeypatch):
-    monkeypatch.setattr("wind_lab.report.files.figure_bytes", lambda *_: b"")
+def test_on_the_command_line_it_resumes_and_its_faults_have_a_line(cli):
     Path("theirs.py").write_text(MODULE)
     command = "compare --set n_turbines=3 --seeds 2 --steps 20 --workers 1 --setting mine.action=0"
     first = cli(*command.split(), "--agents", "theirs.py:mine,greedy=theirs.py:broken", status=1)
@@ -379,8 +378,7 @@ def test_on_the_command_line_it_resumes_and_its_faults_have_a_line(cli, monkeypa
     assert [run["regret"] for run in again["runs"]] == pytest.approx(expected, abs=1e-5)
 
 
-def test_included_files_under_one_name_are_seeds(cli, monkeypatch):
-    monkeypatch.setattr("wind_lab.report.files.figure_bytes", lambda *_: b"")
+def test_included_files_under_one_name_are_seeds(cli):
     runs = Path(__file__).parents[1] / "fixtures/study-v1/runs/short"
     command = ["compare", "--set", "n_turbines=3", "--agents", "none", "--json"]
     ours = lines(cli(*command, "--include", f"Mine={runs}/*").json)["Mine"]

@@ -155,12 +155,11 @@ def subprocesses(task):
 STUDY = """
 import json
 from wind_gym import Cascade
-from wind_lab.study import compare
+from wind_lab.study.compare import run_study
 
 def study(**options):
-    compare.write_report = lambda *_: None
     options |= {{"seeds": 1, "steps": 64, "out": "out"}}
-    print(json.dumps(compare.compare(Cascade(n_turbines=3), [{agents}], **options)))
+    print(json.dumps(run_study(Cascade(n_turbines=3), [{agents}], **options)))
 
 if __name__ == "__main__":
     {call}

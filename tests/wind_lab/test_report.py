@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import shutil
 from dataclasses import replace
@@ -10,7 +11,7 @@ from wind_gym import load_scenario
 from wind_lab import compare
 from wind_lab.kinds import presenter_for
 from wind_lab.plotting import assign_styles
-from wind_lab.report.files import panels
+from wind_lab.report.files import panels, write_report
 from wind_lab.report.finding import finding
 from wind_lab.report.tables import overview
 from wind_lab.results import Failure
@@ -173,3 +174,20 @@ def test_the_page_stands_alone_and_fits_a_desk_and_a_phone(study, browser, tmp_p
     edges = """return [...document.querySelectorAll('table, img')].map(
         each => each.getBoundingClientRect().right)"""
     assert max(browser.execute_script(edges)) <= 700
+
+
+@pytest.mark.slow
+def test_the_widest_table_shows_its_notes_on_a_desk(browser, root, tmp_path):
+    results = json.loads((root / "tests/fixtures/dynamic-study-v1/results.json").read_text())
+    policies = results["scenarios"][0]["policies"]
+    greedy = next(each for each in policies if each["name"] == "greedy")
+    policies[-1]["interval"] = [1.1e-2, 2.5e-2]
+    policies.append(greedy | {"name": "tuned-greedy"})
+    write_report(study_from(results), tmp_path / "study")
+    metrics = {"width": 1280, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    browser.get((tmp_path / "study/report.html").as_uri())
+    titles, hidden = browser.execute_script("""const table = document.querySelector('table');
+        return [table.tHead.textContent, table.offsetWidth - table.parentNode.clientWidth]""")
+    assert "Steering" in titles
+    assert hidden <= 0

@@ -4,21 +4,17 @@ import signal
 import subprocess
 import time
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 from wind_gym import Cascade
-from wind_lab import compare
 from wind_lab.study import runs
+from wind_lab.study.compare import run_study
 from wind_lab.study.summary import bootstrap_interval, interquartile_mean
 
 SMALL = {"agents": ["spsa"], "steps": 2_000, "seeds": 2, "workers": 1}
 BRISK = SMALL | {"steps": 100_000, "settings": {"spsa": {"iterations": 200}}}
-
-
-@pytest.fixture(autouse=True)
-def _skip_drawing(monkeypatch):
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
 
 
 def regrets(results):
@@ -47,29 +43,36 @@ def test_interquartile_mean_and_its_interval():
 @pytest.mark.slow
 def test_the_number_of_workers_does_not_change_the_numbers(tmp_path):
     study = SMALL | {"agents": ["ppo", "fitted-q"]}
-    alone = compare(out=tmp_path / "alone", **study)
-    together = compare(out=tmp_path / "together", **study | {"workers": 2})
+    alone = run_study(out=tmp_path / "alone", **study)
+    together = run_study(out=tmp_path / "together", **study | {"workers": 2})
     assert regrets(alone) == regrets(together)
     assert len(set(regrets(alone).values())) == 4
 
 
 def test_runs_are_reused_only_with_their_own_settings(tmp_path):
-    first = compare(out=tmp_path, **SMALL)
+    first = run_study(out=tmp_path, **SMALL)
     before = finished(tmp_path)
-    more = compare(out=tmp_path, **SMALL | {"seeds": 3})
+    more = run_study(out=tmp_path, **SMALL | {"seeds": 3})
     assert regrets(first).items() < regrets(more).items()
-    changed = compare(out=tmp_path, settings={"spsa": {"perturbation": 0.05}}, **SMALL)
+    changed = run_study(out=tmp_path, settings={"spsa": {"perturbation": 0.05}}, **SMALL)
     assert not regrets(changed).items() & regrets(first).items()
     assert len(finished(tmp_path)) == 5
     assert before.items() < finished(tmp_path).items()
 
 
+def test_running_a_study_draws_nothing_and_its_report_can_follow(cli):
+    results = run_study(Cascade(n_turbines=1), [], out="study")
+    assert {path.name for path in Path("study").iterdir()} == {"results.json", "study.json"}
+    assert cli("compare", "--redraw", "--out", "study", "--json").json == results
+    assert "A row of 1 turbine" in Path("study/report.html").read_text(encoding="utf-8")
+
+
 def test_a_damaged_run_is_neither_reused_nor_overwritten(tmp_path):
-    compare(out=tmp_path, **SMALL)
+    run_study(out=tmp_path, **SMALL)
     weights = next(tmp_path.glob("runs/*/*/weights.npz"))
     weights.write_bytes(b"x")
     with pytest.raises(ValueError, match="Move that folder away"):
-        compare(out=tmp_path, **SMALL)
+        run_study(out=tmp_path, **SMALL)
     assert weights.read_bytes() == b"x"
 
 
@@ -113,7 +116,7 @@ def test_a_study_survives(tmp_path, executable, blow):
     assert study.returncode == {"interrupt": 130, "kill": -9, "kill a worker": 0}[blow]
     assert (len(kept) == 8) == (blow == "kill a worker")
     assert "Traceback" not in errors
-    assert len(regrets(compare(out=tmp_path, **BRISK | {"seeds": 8}))) == 8
+    assert len(regrets(run_study(out=tmp_path, **BRISK | {"seeds": 8}))) == 8
     assert kept.items() <= finished(tmp_path).items()
 
 
@@ -139,7 +142,7 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_pat
         address = json.loads(card.read_text())["address"]
         with distributed.Client(address) as client:
             client.wait_for_workers(2, timeout=120)
-        remote = compare(
+        remote = run_study(
             out=tmp_path / "remote",
             scheduler=address,
             progress=lambda *_: processes[1].kill(),
@@ -151,5 +154,5 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(tmp_pat
             process.kill()
             process.wait()
     assert len(regrets(remote)) == 6
-    assert regrets(remote) == regrets(compare(out=tmp_path / "local", **study))
+    assert regrets(remote) == regrets(run_study(out=tmp_path / "local", **study))
     assert not list((tmp_path / "two").iterdir())

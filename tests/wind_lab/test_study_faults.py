@@ -19,16 +19,12 @@ from wind_lab import compare
 from wind_lab.report import tables
 from wind_lab.report.notes import scenario_notes
 from wind_lab.study import executors
+from wind_lab.study.compare import run_study
 from wind_lab.study.runs import failed, run_job
 from wind_lab.study.stored import study_from
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SHORT = {"scenarios": {"short": Cascade(n_turbines=3)}, "seeds": 2, "steps": 60, "workers": 1}
-
-
-@pytest.fixture(autouse=True)
-def _skip_drawing(monkeypatch):
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
 
 
 def spoil(folder, fault):
@@ -54,10 +50,10 @@ def spoil(folder, fault):
 def test_a_bad_score_is_made_again_from_the_run(tmp_path, monkeypatch, fixture, fault):
     folder = shutil.copytree(FIXTURES / fixture, tmp_path / "study")
     monkeypatch.setattr("wind_lab.study.runs.train_with_checkpoints", None)
-    before = compare(agents="spsa", out=folder, **SHORT)["scenarios"][0]["policies"][-1]
+    before = run_study(agents="spsa", out=folder, **SHORT)["scenarios"][0]["policies"][-1]
     spoil(folder, fault)
     with pytest.warns(UserWarning, match=r"score\.json .* scored again"):
-        after = compare(agents="spsa", out=folder, **SHORT)["scenarios"][0]["policies"][-1]
+        after = run_study(agents="spsa", out=folder, **SHORT)["scenarios"][0]["policies"][-1]
     assert after["interval"] == pytest.approx(before["interval"], abs=1e-9)
     if fixture == "study-v1":
         assert "curve of seed 0 was lost" in after["notes"][0]
@@ -70,7 +66,7 @@ def test_a_score_from_a_later_release_is_left_alone(tmp_path):
     score = next(folder.glob("runs/*/*/score.json"))
     score.write_text(json.dumps(json.loads(score.read_text()) | {"format_version": 99}))
     with pytest.raises(ValueError, match="Upgrade"):
-        compare(agents="spsa", out=folder, **SHORT)
+        run_study(agents="spsa", out=folder, **SHORT)
     assert json.loads(score.read_text())["format_version"] == 99
 
 
@@ -87,7 +83,7 @@ def test_seconds_are_called_what_they_are(tmp_path):
         ("Included", 2),
     ]
     folder = shutil.copytree(FIXTURES / "study-v1", tmp_path / "study")
-    results = compare(agents=["spsa", "fitted-q"], out=folder, **SHORT)
+    results = run_study(agents=["spsa", "fitted-q"], out=folder, **SHORT)
     notes = scenario_notes(study_from(results).scenarios[0])
     assert "The table has wall-clock seconds for spsa; CPU seconds for fitted-q." in notes
 
@@ -148,7 +144,7 @@ def test_a_learner_and_its_child_print_what_a_windows_pipe_cannot_encode(
         return lambda _: 0.0
 
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252:strict")
-    results = compare(agents=learner, out=tmp_path, **SHORT | {"seeds": 1})
+    results = run_study(agents=learner, out=tmp_path, **SHORT | {"seeds": 1})
     assert results["scenarios"][0]["failed"] == []
     assert capfd.readouterr().err.split()[::2] == ["\\u03c3"] * 3
 
@@ -165,7 +161,9 @@ def test_after_a_crash_the_rest_still_run_side_by_side(tmp_path):
             time.sleep(0.05)
         return lambda _: 0.0
 
-    results = compare(agents=learner, out=tmp_path / "study", **SHORT | {"seeds": 3, "workers": 2})
+    results = run_study(
+        agents=learner, out=tmp_path / "study", **SHORT | {"seeds": 3, "workers": 2}
+    )
     (failure,) = results["scenarios"][0]["failed"]
     assert failure["seed"] == 0
     assert "worker died twice" in failure["reason"]
@@ -203,7 +201,7 @@ def test_workers_end_quietly_with_the_study(tmp_path, executable, blow):
 def test_what_python_prints_as_it_starts_does_not_disturb_a_worker(tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='', flush=True)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    results = compare(agents=lambda _: lambda _: 0.0, out=tmp_path / "study", **SHORT)
+    results = run_study(agents=lambda _: lambda _: 0.0, out=tmp_path / "study", **SHORT)
     assert len(results["scenarios"][0]["policies"][-1]["runs"]) == 2
 
 
@@ -231,7 +229,7 @@ def test_a_cluster_that_loses_its_workers_says_so_and_keeps_its_runs(
         "scheduler": local_cluster.scheduler_address,
     }
     with pytest.warns(UserWarning, match="Waiting"), pytest.raises(ValueError, match="no workers"):
-        compare(out=tmp_path, progress=lose_workers, **study)
+        run_study(out=tmp_path, progress=lose_workers, **study)
     assert len(list(tmp_path.glob("runs/*/*/score.json"))) == 1
 
 
@@ -239,7 +237,7 @@ def test_a_cluster_that_loses_its_workers_says_so_and_keeps_its_runs(
 def test_a_worker_of_another_version_is_refused(tmp_path, monkeypatch, local_cluster):
     monkeypatch.setattr(executors, "metadata", type("Other", (), {"version": lambda _: "99"}))
     with pytest.raises(ValueError, match=r"worker tcp.* has wind-gym .* wind-gym 99"):
-        compare(agents="spsa", out=tmp_path, scheduler=local_cluster.scheduler_address, **SHORT)
+        run_study(agents="spsa", out=tmp_path, scheduler=local_cluster.scheduler_address, **SHORT)
 
 
 def test_what_goes_to_the_scheduler_opens_without_wind_gym():

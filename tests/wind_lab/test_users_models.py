@@ -14,7 +14,7 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from baselines import evaluate, solve
-from wind_lab import compare
+from wind_lab.study.compare import run_study
 
 ID = "wind_gym:WindCascade-v0"
 FARM = ("--scenario", "deterministic")
@@ -164,8 +164,7 @@ def test_statistics_that_belong_under_a_frame_stack_are_not_put_on_top(tmp_path)
             evaluate(each, VecFrameStack(DummyVecEnv([make]), 2))
 
 
-def test_a_dqn_zip_is_scored_and_compared_through_its_environment(cli, monkeypatch):
-    monkeypatch.setattr("wind_lab.study.compare.write_report", lambda *_: None)
+def test_a_dqn_zip_is_scored_and_compared_through_its_environment(cli):
     Path("mine.py").write_text(USERS_CODE)
     names = {}
     exec(USERS_CODE, names)
@@ -178,7 +177,9 @@ def test_a_dqn_zip_is_scored_and_compared_through_its_environment(cli, monkeypat
     options = ("--agents", "none", "--include", "dqn.zip", "--env", "mine.py:discrete", "--json")
     (scenario,) = cli("compare", *options).json["scenarios"]
     assert (scenario["name"], scenario["policies"][-1]["regret"]) == ("deterministic", expected)
-    results = compare("deterministic", [], out="more", include={"a": model}, env=names["discrete"])
+    results = run_study(
+        "deterministic", [], out="more", include={"a": model}, env=names["discrete"]
+    )
     assert json.loads(json.dumps(results)) == results
     assert results["scenarios"][0]["policies"][-1]["regret"] == expected
 

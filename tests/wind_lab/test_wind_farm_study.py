@@ -39,11 +39,10 @@ def test_the_commands_work_on_a_wind_farm(cli):
     assert "is fitted to a row" in cli("calibrate", *PAIR, status=2).err
 
 
-def test_a_study_of_two_kinds_has_each_ones_figures(cli, monkeypatch):
+def test_a_study_of_two_kinds_has_each_ones_figures(cli):
     Path("pair.toml").write_text(
         "layout = [[0, 0], [400, 30]]\ndirection_error = 4\nwind_direction = 270\n"
     )
-    monkeypatch.setattr("wind_lab.report.files.figure_bytes", lambda *_: b"")
     Path("row.toml").write_text("n_turbines = 2\n")
     arguments = "compare --scenario pair.toml --scenario row.toml --steps 300 --seeds 1 --workers 1"
     printed = cli(*arguments.split()).out

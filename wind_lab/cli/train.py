@@ -8,7 +8,7 @@ import typer
 from agents import LEARNERS
 from wind_gym.support.storage import check_folder
 from wind_lab.cli import options, output
-from wind_lab.text_formats import one_line, regret_text
+from wind_lab.text_formats import half_width, one_line, regret_text
 
 
 def train(
@@ -75,8 +75,8 @@ def train(
         return
     print(
         f"{learner} took {agent.steps:,} steps in {agent.seconds:.1f} s on {one_line(title)}: "
-        f"{presenter_for(farm).summary(score)}, regret "
-        f"{regret_text(score.regret, score.error)}.\nSaved to {folder}."
+        f"{presenter_for(farm).METRICS.summary(score)}, regret "
+        f"{regret_text(score.regret, half_width(score))}.\nSaved to {folder}."
     )
 
 

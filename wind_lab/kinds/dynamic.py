@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import asdict, replace
+from types import MappingProxyType, SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 from baselines import DynamicScore, YawController, evaluate, solve
 from baselines.internal import (
@@ -16,6 +16,7 @@ from baselines.internal import (
 )
 from wind_gym import DynamicWindFarm
 from wind_lab.kinds.details import DynamicDetails, dynamic_details
+from wind_lab.kinds.metrics import Metric, Metrics, legend
 from wind_lab.kinds.presenter import Presenter, Printout
 from wind_lab.kinds.wind_farm import WindFarmPresenter
 from wind_lab.results import ScenarioResult
@@ -40,51 +41,101 @@ _MEANINGS = {
     "it faces the wind.",
     "random": "Every turn is drawn at random.",
 }
-TABLE_FILE = "yaw_table.csv"
-FORESIGHT_NOTE = (
+_TABLE_FILE = "yaw_table.csv"
+_TRACKER = "tuned-greedy"  # the baseline that splits a net gain into tracking and steering
+_FORESIGHT_NOTE = (
     "Regret is from foresight, which knows the wind in advance. It is not exact, and no "
     "controller can reach a regret of 0."
 )
-_HEADER = ("Policy", "Gain", "Gain (GWh/yr)", "GWh/yr", "Travel (°/h)", "Starts (/h)")
-_UNITS = "Gain is energy over greedy's. Travel and starts are those of one steered turbine."
 _LIMITS = "The model has no loads or meandering, and one wind across the farm."
+
+
+def _share_text(score: DynamicScore, share: float) -> str:
+    possible = abs(score.best_reward / score.greedy_reward - 1.0) if score.greedy_reward else 0.0
+    return percent_text(share, score.error / possible if possible else 0.0, 1)
+
+
+_METRICS = Metrics[DynamicScore](
+    Metric("reward"),
+    Metric(
+        "net_gain",
+        "Net gain",
+        lambda score, gain: percent_text(gain, score.net_gain_error, 2),
+        "Reward is power less the price of turning. Net gain is the extra reward over greedy, and "
+        "share is the net gain divided by the first line's.",
+        phrase=", net gain {} over greedy",
+    ),
+    Metric(
+        "tracking",
+        "Tracking",
+        legend="The net gain is tracking plus steering. Tracking is what tuned-greedy gains by "
+        "following the wind better than greedy, so it is the same on every line. Steering is the "
+        "rest, and is below 0 where a policy earns less than tuned-greedy.",
+        derive=lambda _, tracker: tracker.net_gain,
+        against=_TRACKER,
+    ),
+    Metric(
+        "steering",
+        "Steering",
+        sentence="Tracking the wind as tuned-greedy does would earn {tracking}, which leaves "
+        "{steering} for steering.",
+        derive=lambda score, tracker: score.net_gain - tracker.net_gain,
+        against=_TRACKER,
+    ),
+    Metric("share_of_gain", "Share", _share_text),
+    Metric(
+        "gain",
+        "Energy",
+        lambda score, gain: percent_text(gain, score.gain_error, 2),
+        "Energy is the extra energy over greedy, and travel is the degrees that a steered turbine "
+        "turns in an hour.",
+        phrase=", from {} in energy",
+    ),
+    Metric("travel", "Travel", lambda _, travel: f"{travel:,.0f}°", phrase=" and {} an hour"),
+    Metric("starts"),
+    Metric("annual_energy_gwh"),
+)
+
+
+def _gain_text(line: SimpleNamespace, gain: float) -> str:
+    error = f" ± {line.gain_error:.2%}" if line.gain_error >= 5e-5 else ""
+    return f"{percent_text(gain, 0.0, 2)}{error}"
+
+
+def _extra_energy_text(line: SimpleNamespace, extra: float) -> str:
+    greedy_gwh = line.annual_energy_gwh - extra
+    return supported(extra, 0.1 * line.gain_error * greedy_gwh, 3) if line.gain else "0"
+
+
+# The table of `solve` and `evaluate`. Its lines are not all scores: a steady promise has no travel.
+_EARNINGS = Metrics[SimpleNamespace](
+    Metric("gain", "Gain", _gain_text, "Gain is energy over greedy's."),
+    Metric("gain_error"),
+    Metric("gain_gwh", "Gain (GWh/yr)", _extra_energy_text),
+    Metric("annual_energy_gwh", "GWh/yr", lambda _, energy: supported(energy, 0.0, 4)),
+    Metric(
+        "travel",
+        "Travel (°/h)",
+        lambda _, travel: f"{travel:,.0f}",
+        "Travel and starts are those of one steered turbine.",
+    ),
+    Metric("starts", "Starts (/h)", lambda _, starts: f"{starts:,.1f}"),
+)
 
 
 class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails]):
     """Presents a `DynamicWindFarm`."""
 
     SCORE_TYPE, DETAILS_TYPE = DynamicScore, DynamicDetails
-    AVERAGED = (
-        *("watts", "regret", "error", "reward", "net_gain", "share_of_gain", "gain"),
-        *("travel", "starts", "annual_energy_gwh"),
-    )
-    HEADER = ("Net gain", "Share", "Energy", "Travel")
-    LEGEND = (
-        "Reward is power less the price of turning. Net gain is the extra reward over greedy, and "
-        "share is the net gain divided by the first line's. Energy is the extra energy over "
-        "greedy, and travel is the degrees that a steered turbine turns in an hour. Tracking is "
-        "the part of the net gain that tuned-greedy earns too, by following the wind better than "
-        "greedy, and steering is the rest."
-    )
+    METRICS = _METRICS
     MEANINGS = MappingProxyType(_MEANINGS)
     SIMPLE_BASELINE = "tuned-table"
     OBJECTIVE = "reward"
     INEXACT_REFERENCE = "policy with foresight"
-    INEXACT_NOTE = FORESIGHT_NOTE
+    INEXACT_NOTE = _FORESIGHT_NOTE
 
     def lead(self, score: DynamicScore, greedy: DynamicScore) -> tuple[float, str]:
         return score.net_gain, ""
-
-    def derived_figures(
-        self, score: DynamicScore, scenario: ScenarioResult[DynamicScore, DynamicDetails]
-    ) -> dict[str, float]:
-        for each in scenario.others:
-            if (each.name, each.role) == ("tuned-greedy", "baseline"):
-                return split_gain(score, each.score)
-        return {}  # the study is from an earlier release
-
-    def sampling_interval(self, score: DynamicScore) -> float:
-        return score.error if score.regret else 0.0
 
     def introduction(self, farm: DynamicWindFarm) -> str:
         layout = ", laid out anew in each episode" if farm.layout == "random" else ""
@@ -126,19 +177,6 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
     ) -> DynamicDetails:
         return dynamic_details(runner, farm)
 
-    def cells(self, score: DynamicScore) -> list[str]:
-        best_gain = abs(score.best_reward / score.greedy_reward - 1.0) if score.greedy_reward else 0
-        return [
-            percent_text(score.net_gain, score.net_gain_error, 2),
-            percent_text(score.share_of_gain, score.error / best_gain if best_gain else 0.0, 1),
-            percent_text(score.gain, score.gain_error, 2),
-            f"{score.travel:,.0f}°",
-        ]
-
-    def summary(self, score: DynamicScore) -> str:
-        net_gain, _, gain, travel = self.cells(score)
-        return f"net gain {net_gain} over greedy, from {gain} in energy and {travel} an hour"
-
     def panels(
         self, scenario: ScenarioResult[DynamicScore, DynamicDetails], styles: Mapping[str, "Style"]
     ) -> Iterator["Panel"]:
@@ -147,93 +185,94 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
         return DynamicPlots(scenario, styles).panels()
 
     def solution_files(self, farm: DynamicWindFarm) -> tuple[str, ...]:
-        return () if farm.layout == "random" else (TABLE_FILE,)
+        return () if farm.layout == "random" else (_TABLE_FILE,)
 
     def with_files(
         self, printout: Printout, farm: DynamicWindFarm, steps: Mapping[str, float]
     ) -> Printout:
         if farm.layout == "random":
             return WindFarmPresenter().with_files(printout, farm.steady, steps)  # says why not
-        return solution_printout(farm, steps)
+        return _solution_printout(farm, steps)
 
     def solution_printout(self, farm: DynamicWindFarm) -> Printout:
-        return solution_printout(farm)
+        return _solution_printout(farm)
 
     def score_printout(
         self, score: DynamicScore, policy: object, farm: DynamicWindFarm, seed: int
     ) -> Printout:
-        return score_printout(score, policy, farm, seed)
-
-
-class _Earnings(NamedTuple):
-    """One line of the table. `gain` is a share. What a steady wind does not have is None."""
-
-    policy: str
-    gain: float
-    gain_error: float
-    gain_gwh: float
-    annual_energy_gwh: float
-    travel: float | None = None
-    starts: float | None = None
-
-    def cells(self) -> list[str]:
-        greedy_gwh = self.annual_energy_gwh - self.gain_gwh
-        error = f" ± {self.gain_error:.2%}" if self.gain_error >= 5e-5 else ""
-        return [
-            self.policy,
-            f"{percent_text(self.gain, 0.0, 2)}{error}",
-            supported(self.gain_gwh, 0.1 * self.gain_error * greedy_gwh, 3) if self.gain else "0",
-            supported(self.annual_energy_gwh, 0.0, 4),
-            "-" if self.travel is None else f"{self.travel:,.0f}",
-            "-" if self.starts is None else f"{self.starts:,.1f}",
+        data, lines, closing = _policy_part(policy, score, farm)
+        baselines = _baselines(farm, score, seed)
+        closing += [
+            _net_gain_sentences("its", score, baselines),
+            # Not as exact, which would hide the negative regret of foresight on a pair.
+            regret_sentence(score, exact=False),
+            *([_FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []),
+            *score.notes,
         ]
+        data = score.to_dict() | data | _derived(score, baselines)
+        return _printout(data, lines + _unsteered(score, baselines), closing)
 
 
-def _in_time(name: str, score: DynamicScore) -> _Earnings:
+def _earnings(name: str, score: DynamicScore) -> SimpleNamespace:
+    """A score as a line of `_EARNINGS`."""
     extra = (score.watts - score.greedy_watts) * ANNUAL_GWH_PER_WATT
-    energy = score.annual_energy_gwh
-    return _Earnings(name, score.gain, score.gain_error, extra, energy, score.travel, score.starts)
+    return SimpleNamespace(policy=name, gain_gwh=extra, **vars(score))
 
 
-def _greedy(score: DynamicScore) -> _Earnings:
-    energy = score.greedy_watts * ANNUAL_GWH_PER_WATT
-    return _Earnings("greedy", 0.0, 0.0, 0.0, energy, score.greedy_travel, score.greedy_starts)
-
-
-def _printout(data: dict[str, Any], lines: list[_Earnings], closing: list[str]) -> Printout:
-    columns = dict(zip(_Earnings._fields, zip(*lines, strict=True), strict=True))
-    return Printout(data, columns, _HEADER, [each.cells() for each in lines], [_UNITS, *closing])
-
-
-def split_gain(score: DynamicScore, tuned_greedy: DynamicScore) -> dict[str, float]:
-    """A net gain in two parts: `tracking`, which `tuned-greedy` earns too, and `steering`."""
-    return {"tracking": tuned_greedy.net_gain, "steering": score.net_gain - tuned_greedy.net_gain}
-
-
-def _tuned_greedy(farm: DynamicWindFarm, score: DynamicScore, seed: int = 0) -> DynamicScore:
-    """The score of `tuned-greedy` in the winds of another."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are not the user's
-        return evaluate("tuned-greedy", farm, episodes=score.episodes, seed=seed)
-
-
-def _net_gain_sentence(whose: str, score: DynamicScore, tuned_greedy: DynamicScore) -> str:
-    net_gain = f"{percent_text(score.net_gain, 0.0, 2)} ± {score.net_gain_error:.2%}"
-    parts = {
-        name: percent_text(each, 0.0, 2) for name, each in split_gain(score, tuned_greedy).items()
-    }
-    return (
-        f"After the price of turning, {whose} net gain is {net_gain}. Tracking the wind as "
-        f"tuned-greedy does would earn {parts['tracking']}, which leaves {parts['steering']} for "
-        "steering."
+def _unsteered(score: DynamicScore, baselines: Mapping[str, DynamicScore]) -> list[SimpleNamespace]:
+    """The table's last lines: those of `tuned-greedy` and `greedy` in the winds of this score."""
+    greedy = replace(
+        score,
+        gain=0.0,
+        gain_error=0.0,
+        watts=score.greedy_watts,
+        annual_energy_gwh=score.greedy_watts * ANNUAL_GWH_PER_WATT,
+        travel=score.greedy_travel,
+        starts=score.greedy_starts,
     )
+    return [_earnings(_TRACKER, baselines[_TRACKER]), _earnings("greedy", greedy)]
+
+
+def _printout(data: dict[str, Any], lines: list[SimpleNamespace], closing: list[str]) -> Printout:
+    names, shown = ["policy", *_EARNINGS.figures(lines[-1], {})], _EARNINGS.columns(lines)
+    return Printout(
+        data,
+        {name: [getattr(line, name, None) for line in lines] for name in names},
+        ["Policy", *(column.title for column in shown)],
+        [[line.policy, *(_EARNINGS.cells(line)[each.name] for each in shown)] for line in lines],
+        [legend(shown), *closing],
+    )
+
+
+def _baselines(farm: DynamicWindFarm, score: DynamicScore, seed: int) -> dict[str, DynamicScore]:
+    """The scores of the baselines that metrics are derived from, in the winds of another score."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are not the user's
+        return {
+            name: evaluate(name, farm, episodes=score.episodes, seed=seed)
+            for name in _METRICS.baseline_names
+        }
+
+
+def _derived(score: DynamicScore, baselines: Mapping[str, DynamicScore]) -> dict[str, float]:
+    """The metrics that are no fields of the score, for its JSON."""
+    figures = _METRICS.figures(score, baselines)
+    return {name: each for name, each in figures.items() if not hasattr(score, name)}
+
+
+def _net_gain_sentences(
+    whose: str, score: DynamicScore, baselines: Mapping[str, DynamicScore]
+) -> str:
+    net_gain = f"{percent_text(score.net_gain, 0.0, 2)} ± {score.net_gain_error:.2%}"
+    first = f"After the price of turning, {whose} net gain is {net_gain}."
+    return " ".join([first, *_METRICS.sentences(score, baselines)])
 
 
 def _policy_part(
     policy: object, score: DynamicScore, farm: DynamicWindFarm
-) -> tuple[dict[str, Any], list[_Earnings], list[str]]:
+) -> tuple[dict[str, Any], list[SimpleNamespace], list[str]]:
     """A policy's extra JSON, its lines and its sentences. A yaw table has its steady promise."""
     if not isinstance(policy, YawController):
-        return {}, [_in_time("this policy", score)], []
+        return {}, [_earnings("this policy", score)], []
     settings = policy.settings
     data: dict[str, Any] = {"controller": asdict(settings)}
     vanes = "each turbine's own vane" if settings.vanes == "own" else "the mean of all vanes"
@@ -242,11 +281,13 @@ def _policy_part(
         f"dead band of {settings.dead_band:g}°."
     )
     if policy.table is None:
-        return data, [_in_time("this controller", score)], [sentence]
+        return data, [_earnings("this controller", score)], [sentence]
     promise = steady_promise(policy.table, farm)
     extra = promise.annual_energy_gwh - promise.greedy_annual_energy_gwh
-    steady = _Earnings("table, steady promise", promise.gain, 0.0, extra, promise.annual_energy_gwh)
-    lines = [steady, _in_time("table, in time", score)]
+    steady = SimpleNamespace(
+        policy="table, steady promise", gain_error=0.0, gain_gwh=extra, **promise._asdict()
+    )
+    lines = [steady, _earnings("table, in time", score)]
     winds = "each wind of the rose" if farm.wind_series is None else "each wind of the series"
     if farm.wind_series is None and farm.wind_direction is not None:
         winds = f"a wind from {farm.wind_direction:g}°"
@@ -267,59 +308,41 @@ def _policy_part(
     return data | {"gain_gwh": lines[1].gain_gwh}, lines, [meaning, sentence]
 
 
-def score_printout(
-    score: DynamicScore, policy: object, farm: DynamicWindFarm, seed: int
-) -> Printout:
-    """A policy's earnings beside those without steering, then its net gain and its regret."""
-    data, lines, closing = _policy_part(policy, score, farm)
-    tracking = _tuned_greedy(farm, score, seed)
-    closing += [
-        _net_gain_sentence("its", score, tracking),
-        # Not as exact, which would hide the negative regret of foresight on a pair.
-        regret_sentence(score.regret, score.error, False, score.method),
-        *([FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []),
-        *score.notes,
-    ]
-    lines += [_in_time("tuned-greedy", tracking), _greedy(score)]
-    return _printout(score.to_dict() | data | split_gain(score, tracking), lines, closing)
-
-
-def solution_printout(
+def _solution_printout(
     farm: DynamicWindFarm, table_steps: Mapping[str, float] | None = None
 ) -> Printout:
     """The reference's earnings. With `table_steps`, also the tuned table's, and its file."""
     solution, name = solve(farm), solver_for(farm).baselines(farm)[0]
     score = evaluate(name, farm)
-    tracking = _tuned_greedy(farm, score)
+    baselines = _baselines(farm, score, 0)
     figures = {key: each for key, each in vars(solution).items() if isinstance(each, float | bool)}
     data: dict[str, Any] = {**figures, "reference": name, "understood": farm.describe().split("\n")}
-    data |= split_gain(score, tracking)
+    data |= _derived(score, baselines)
     reward = f"{supported(solution.reward, solution.error, 5)} a step"
     closing = [
         f"The optimal reward is {reward}."
         if solution.exact
         else f"foresight's reward is {reward}. It knows the wind in advance, so no controller "
         "can reach it, and it is not proven best.",
-        _net_gain_sentence("its", score, tracking),
+        _net_gain_sentences("its", score, baselines),
         *(score.notes if solution.exact else ()),
     ]
-    lines, files = [_in_time(name, score)], {}
+    lines, files = [_earnings(name, score)], {}
     if table_steps is not None:
         table = tuned_table(farm, **table_steps)
         controller = YawController(farm, table)
         tuned = evaluate(controller, farm)
         more, table_lines, sentences = _policy_part(controller, tuned, farm)
-        data["yaw_table"] = tuned.to_dict() | more | split_gain(tuned, tracking)
+        data["yaw_table"] = tuned.to_dict() | more | _derived(tuned, baselines)
         lines += table_lines
         closing += [
-            f"The table in {TABLE_FILE} is tuned for this farm in time, and the file states its "
+            f"The table in {_TABLE_FILE} is tuned for this farm in time, and the file states its "
             "controller's settings.",
             *sentences,
-            _net_gain_sentence("the table's", tuned, tracking),
+            _net_gain_sentences("the table's", tuned, baselines),
             _LIMITS,
         ]
-        files[TABLE_FILE] = table.to_bytes()
+        files[_TABLE_FILE] = table.to_bytes()
     elif farm.layout != "random":
         closing.append("For a yaw table that a real controller can follow, add --out.")
-    lines += [_in_time("tuned-greedy", tracking), _greedy(score)]
-    return _printout(data, lines, closing)._replace(files=files)
+    return _printout(data, lines + _unsteered(score, baselines), closing)._replace(files=files)

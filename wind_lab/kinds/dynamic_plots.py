@@ -22,7 +22,7 @@ _Result = PolicyResult[DynamicScore, DynamicDetails]
 _WIDTH, _COLUMNS = 9.6, 3
 _DRAWS = 720_000  # enough that a uniform rose looks round
 _WIND_COLOUR = "#a9d3f0"
-_BASELINE_MARKERS = {"optimal": "*", "foresight": "h", "greedy": "s"}
+_BASELINE_MARKERS = {"optimal": "*", "foresight": "h", "tuned-greedy": "D", "greedy": "s"}
 
 
 def _small_multiples(policies: list[_Result], height: float) -> tuple[Figure, list[Axes]]:

@@ -9,6 +9,7 @@ import baselines
 from baselines.internal import PolicyRunner, solver_for
 from wind_gym import Farm
 from wind_gym.internal import ArrayPolicy, env_id
+from wind_lab.kinds.metrics import Metrics
 from wind_lab.results import DetailsType, ScenarioResult, ScoreType, Versions
 
 if TYPE_CHECKING:
@@ -43,10 +44,7 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     Attributes:
         SCORE_TYPE: The class of the score that the kind's solver returns.
         DETAILS_TYPE: The class that `details` returns.
-        AVERAGED: The score's fields that are averaged over seeds and written to the CSV. They
-            include `watts`, `regret` and `error`.
-        HEADER: The titles of the table's columns that `cells` fills.
-        LEGEND: A sentence or two that explain those columns.
+        METRICS: The numbers that are reported of a policy, besides its regret.
         MEANINGS: What each baseline is, by name.
         SIMPLE_BASELINE: The best baseline that needs no solver, for the report's overview.
         OBJECTIVE: What regret is a share of, as in "the farm's best power".
@@ -57,9 +55,7 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
 
     SCORE_TYPE: ClassVar[type[Any]]
     DETAILS_TYPE: ClassVar[type[Any]]
-    AVERAGED: ClassVar[tuple[str, ...]]
-    HEADER: ClassVar[tuple[str, ...]]
-    LEGEND: ClassVar[str]
+    METRICS: ClassVar[Metrics[Any]]
     MEANINGS: ClassVar[Mapping[str, str]]
     SIMPLE_BASELINE: ClassVar[str]
     OBJECTIVE: ClassVar[str] = "power"
@@ -83,16 +79,6 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         """The share by which a score passes greedy's in `OBJECTIVE`, and that in other terms."""
         extra = score.watts - greedy.watts
         return extra / greedy.watts, f"{abs(extra) / 1e6:.3g} MW"
-
-    def derived_figures(
-        self, score: ScoreType, scenario: ScenarioResult[ScoreType, DetailsType]
-    ) -> dict[str, float]:
-        """Shares that compare a score with others of its scenario, by name. They join the table."""
-        return {}
-
-    def sampling_interval(self, score: ScoreType) -> float:
-        """Half the width of a regret's 95% interval over episodes, or 0 if it was integrated."""
-        return 1.96 * score.error if score.method == "rollouts" else 0.0
 
     def calibration(self, farm: FarmType) -> "Calibration":
         """A cascade fitted to simulated episodes of this farm."""
@@ -130,14 +116,6 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     @abstractmethod
     def details(self, runner: PolicyRunner, farm: FarmType, score: ScoreType) -> DetailsType:
         """Run the policy for what the figures need besides its score."""
-
-    @abstractmethod
-    def cells(self, score: ScoreType) -> list[str]:
-        """A policy's cells in the table, one for each title of `HEADER`."""
-
-    @abstractmethod
-    def summary(self, score: ScoreType) -> str:
-        """The score's main figures but regret, as part of a sentence."""
 
     @abstractmethod
     def panels(

@@ -17,6 +17,7 @@ from wind_gym.internal import ArrayPolicy
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 from wind_lab.kinds.details import RowDetails, row_details
+from wind_lab.kinds.metrics import Metric, Metrics
 from wind_lab.kinds.presenter import Presenter, Printout
 from wind_lab.results import ScenarioResult
 from wind_lab.text_formats import (
@@ -60,15 +61,24 @@ _EPISODES, _MAX_STEPS = 4_000, 400_000
 _MAPPED_TURBINES, _MAPPED_SPEEDS = 2, 120
 _WAKE_EPISODES = 256
 
+_METRICS = Metrics[Score](
+    Metric(
+        "efficiency",
+        "Efficiency",
+        lambda score, _: _efficiency(score, 6),
+        "Efficiency is the farm's power over that of the undisturbed wind through one rotor.",
+        phrase=", efficiency {}",
+    ),
+    Metric("watts", "Power (MW)", lambda score, _: _megawatts(score), phrase=", {} MW"),
+)
+
 
 class RowPresenter(Presenter[_Row, Score, RowDetails]):
     """Presents a row of turbines. `calibration` simulates `CALIBRATION_EPISODES` episodes."""
 
     SCORE_TYPE, DETAILS_TYPE = Score, RowDetails
-    AVERAGED = ("efficiency", "watts", "regret", "error")
+    METRICS = _METRICS
     CALIBRATION_EPISODES = 20_000
-    HEADER = ("Efficiency", "Power (MW)")
-    LEGEND = "Efficiency is the farm's power over that of the undisturbed wind through one rotor."
     SIMPLE_BASELINE = "constant"
 
     @abstractmethod
@@ -86,12 +96,6 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
         from wind_lab.calibration.simulated import calibrate_to_farm
 
         return calibrate_to_farm(farm, self.CALIBRATION_EPISODES)
-
-    def cells(self, score: Score) -> list[str]:
-        return [_efficiency(score, 6), _megawatts(score)]
-
-    def summary(self, score: Score) -> str:
-        return f"efficiency {_efficiency(score, 6)}, {_megawatts(score)} MW"
 
     def panels(
         self, scenario: ScenarioResult[Score, RowDetails], styles: Mapping[str, "Style"]
@@ -161,7 +165,7 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
         closing = [
             f"Efficiency {_efficiency(score, 8)} ({best}: {_optimum(score)}), "
             f"or {_megawatts(score)} MW.",
-            regret_sentence(score.regret, score.error, score.exact, score.method),
+            regret_sentence(score, score.exact),
         ]
         columns = {"turbine": range(len(lines))} | {key: data[key] for key in _SCORED}
         return Printout(data, columns, header, lines, [*closing, *score.notes])

@@ -1,6 +1,5 @@
 """How a steady wind farm is presented, and the files of its yaw table."""
 
-import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -20,6 +19,7 @@ from baselines.internal import (
 from wind_gym import DynamicWindFarm, Scenario, WindFarm, load_scenario
 from wind_gym.support.storage import check_new_file, write_file
 from wind_lab.kinds.details import WindFarmDetails, wind_farm_details
+from wind_lab.kinds.metrics import Metric, Metrics
 from wind_lab.kinds.presenter import Presenter, Printout
 from wind_lab.results import PolicyResult, Role, ScenarioResult
 from wind_lab.text_formats import (
@@ -53,16 +53,43 @@ _MEANINGS = {
 FILES = ("yaw_table.csv", "map.png", "gain_by_direction.png")
 
 
+def _share_text(score: WindFarmScore, share: float) -> str:
+    possible = score.best_watts - score.greedy_watts
+    return percent_text(share, score.error * score.best_watts / possible if possible else 0.0, 1)
+
+
+_METRICS = Metrics[WindFarmScore](
+    Metric(
+        "gain",
+        "Gain",
+        lambda score, gain: percent_text(gain, score.error, 2),
+        "Gain is the extra power over greedy, and share is that gain over the best found's.",
+        phrase=", gain {} over greedy",
+    ),
+    Metric("share_of_gain", "Share", _share_text, phrase=" ({} of the best found's)"),
+    Metric(
+        "watts",
+        "MW",
+        lambda score, watts: supported(watts / 1e6, score.watts_error / 1e6, 4),
+        "MW is the mean power, and GWh/yr the annual energy.",
+        phrase=", {} MW",
+        leads=True,
+    ),
+    Metric(
+        "annual_energy_gwh",
+        "GWh/yr",
+        lambda score, energy: supported(energy, score.watts_error * ANNUAL_GWH_PER_WATT, 4),
+        phrase=", {} GWh a year",
+        leads=True,
+    ),
+)
+
+
 class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
     """Presents a `WindFarm`."""
 
     SCORE_TYPE, DETAILS_TYPE = WindFarmScore, WindFarmDetails
-    AVERAGED = ("watts", "regret", "error", "gain", "share_of_gain", "annual_energy_gwh")
-    HEADER = ("Gain", "Share", "MW", "GWh/yr")
-    LEGEND = (
-        "Gain is the extra power over greedy, and share is that gain over the best found's. "
-        "MW is the mean power, and GWh/yr the annual energy."
-    )
+    METRICS = _METRICS
     SIMPLE_BASELINE = "geometric"
     MEANINGS = _MEANINGS
     FIRST_VERSIONS = MappingProxyType({"model": 1, "search": 2})
@@ -92,7 +119,8 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             closing = "There is no yaw table, since the layout is drawn anew for each episode."
             return printout._replace(closing=[*printout.closing, closing])
         score, files = steering_files(solve(farm).yaw_table(**steps))
-        gain, _, _, energy = self.cells(score)
+        cells = _METRICS.cells(score)
+        gain, energy = cells["gain"], cells["annual_energy_gwh"]
         robust = f", robust to an error of {farm.direction_error:g}°," * bool(farm.direction_error)
         closing = f"The yaw table as written{robust} makes {energy} GWh a year, a gain of {gain}."
         figures = {name: getattr(score, name) for name in ("annual_energy_gwh", "gain", "error")}
@@ -141,20 +169,6 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         self, runner: PolicyRunner, farm: WindFarm, score: WindFarmScore
     ) -> WindFarmDetails:
         return wind_farm_details(runner, farm)
-
-    def cells(self, score: WindFarmScore) -> list[str]:
-        error, possible = score.error * score.best_watts, score.best_watts - score.greedy_watts
-        return [
-            percent_text(score.gain, score.error, 2),
-            percent_text(score.share_of_gain, error / possible if possible else 0.0, 1),
-            supported(score.watts / 1e6, score.watts_error / 1e6, 4),
-            supported(score.annual_energy_gwh, score.watts_error * ANNUAL_GWH_PER_WATT, 4),
-        ]
-
-    def summary(self, score: WindFarmScore) -> str:
-        gain, share, power, energy = self.cells(score)
-        of_best = "" if math.isnan(score.share_of_gain) else f" ({share} of the best found's)"
-        return f"{power} MW, {energy} GWh a year, gain {gain} over greedy{of_best}"
 
     def panels(
         self,
@@ -206,8 +220,8 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             for index, regret in enumerate(regrets)
         ]
         closing = [
-            f"Power {self.summary(score)}.",
-            regret_sentence(score.regret, score.error, score.exact, score.method),
+            f"Power {_METRICS.summary(score)}.",
+            regret_sentence(score, score.exact),
         ]
         if isinstance(score, JudgedScore):
             closing += _opinion_lines(score.judge)

@@ -43,7 +43,7 @@ class Curves(Plots[Any, Any]):
         for policy in self.scenario.others:
             if _drawn(policy):
                 continue
-            if policy.regret <= max(policy.score.error, SMALLEST_REGRET):
+            if policy.score.interval[0] <= 0.0 or policy.regret <= SMALLEST_REGRET:
                 hidden.append(policy.name)
                 continue
             colour, dashes, _ = self.styles[policy.name]

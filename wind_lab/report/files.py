@@ -10,6 +10,7 @@ import jinja2
 
 from wind_gym.support.storage import write_file
 from wind_lab.kinds import presenter_for
+from wind_lab.kinds.metrics import legend
 from wind_lab.plotting import OPENING, Panel, Style, assign_styles, figure_bytes
 from wind_lab.report import tables
 from wind_lab.report.curves import Curves
@@ -109,7 +110,7 @@ def _section(
         finding(scenario),
         tables.header(scenario),
         lines,
-        presenter.LEGEND,
+        legend(tables.columns(scenario)),
         meanings,
         scenario_notes(scenario),
         pictures,

@@ -3,14 +3,20 @@
 from wind_lab.kinds import presenter_for
 from wind_lab.report.notes import is_old, why_unranked
 from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Interval
-from wind_lab.text_formats import and_joined, regret_text
+from wind_lab.text_formats import and_joined, half_width, regret_text
 
 
 def finding(scenario: AnyScenarioResult) -> str:
     """Which agent did best, if that can be told, and which were left out of the ranking."""
     reasons = {each.name: why_unranked(scenario, each) for each in scenario.contenders}
     ranked = [each for each in scenario.contenders if not reasons[each.name]]
-    sentences = [_ranking(scenario, sorted(ranked, key=lambda policy: policy.regret))]
+    ranked.sort(key=lambda policy: policy.regret)
+    best, metrics = (ranked or [scenario.reference])[0], presenter_for(scenario.farm).METRICS
+    sentences = [_ranking(scenario, ranked)]
+    sentences += [
+        f"For {best.shown_name}, {each[0].lower()}{each[1:]}"
+        for each in metrics.sentences(best.score, scenario.baseline_scores)
+    ]
     sentences += [
         f"{name} is not ranked, since {and_joined(list(own.values()))}."
         for name, own in reasons.items()
@@ -27,10 +33,10 @@ def _ranking(scenario: AnyScenarioResult, ranked: list[AnyPolicyResult]) -> str:
         possible = _gain(scenario, reference)
         return f"No agent {lack} here. The {reference_name} makes {possible} greedy."
     best, *others = ranked
-    regret = regret_text(best.regret, best.score.error)
+    regret = regret_text(best.regret, half_width(best.score))
     possible = _gain(scenario, reference, in_full=False)
     outcome = f"{_gain(scenario, best)} greedy; the {reference_name} makes {possible}"
-    if not scenario.exact and best.regret < -max(best.score.error, 1e-6):
+    if not scenario.exact and best.score.interval[1] < 0.0 and best.regret < -1e-6:
         outcome += f". {best.name} beats the {reference_name}, which is therefore not the optimum"
     if not others:
         seeds = " on one seed" if len(best.runs) == 1 else ""
@@ -50,14 +56,14 @@ def _ranking(scenario: AnyScenarioResult, ranked: list[AnyPolicyResult]) -> str:
 
 
 def _interval(policy: AnyPolicyResult) -> Interval | None:
-    """The range of a policy's regret: over its seeds, widened by two errors of its score.
+    """The range of a policy's regret: over its seeds, widened by its score's own interval.
 
     A learner with one seed has none.
     """
     if policy.role == "agent" and policy.interval is None:
         return None
     low, high = policy.interval or (policy.regret, policy.regret)
-    return low - 2.0 * policy.score.error, high + 2.0 * policy.score.error
+    return low - half_width(policy.score), high + half_width(policy.score)
 
 
 def _overlap(first: AnyPolicyResult, second: AnyPolicyResult) -> bool:

@@ -12,14 +12,16 @@ from wind_lab.results import (
     AnyPolicyResult,
     AnyScenarioResult,
     Clock,
+    Failure,
     RunResult,
     Versions,
     current_versions,
 )
-from wind_lab.text_formats import and_joined
+from wind_lab.text_formats import and_joined, without_numbers
 
 # Finishing a rollout may take a learner somewhat past its budget.
 _MOST_OF_BUDGET = 1.5
+_FEWEST_TO_JOIN = 3  # notes that differ only in their numbers
 _OLD = "old"
 _VERSION_NAMES = {"model": "wake model"}
 _CLOCKS = {
@@ -30,10 +32,10 @@ _CLOCKS = {
 
 
 class Footnote(NamedTuple):
-    """A note on the policy with this `name`. Footnotes are numbered from 1 in each scenario."""
+    """A note on the policies with these `names`. Footnotes are numbered from 1 in each scenario."""
 
     number: int
-    name: str
+    names: tuple[str, ...]
     text: str
 
 
@@ -88,18 +90,45 @@ def policy_notes(scenario: AnyScenarioResult, policy: AnyPolicyResult) -> list[s
     return list(dict.fromkeys(notes))
 
 
-def footnotes(scenario: AnyScenarioResult) -> list[Footnote]:
-    """The notes on single policies and on failed runs. Each text starts with the name."""
-    texts = [
-        (policy.name, f"{policy.shown_name}: {note}")
+def notes_by_name(scenario: AnyScenarioResult) -> dict[str, list[str]]:
+    """Every note on a single policy or a failed run, in full. Each text starts with the name."""
+    texts = {
+        policy.name: [f"{policy.shown_name}: {note}" for note in policy_notes(scenario, policy)]
         for policy in scenario.policies
-        for note in policy_notes(scenario, policy)
-    ]
-    texts += [
-        (run.name, f"{run.name} failed with seed {run.seed}. {run.reason}")
-        for run in scenario.failed
-    ]
+    }
+    for run in scenario.failed:
+        texts.setdefault(run.name, []).append(_failure_text(run))
+    return texts
+
+
+def footnotes(scenario: AnyScenarioResult) -> list[Footnote]:
+    """The notes of `notes_by_name` as they go under a table.
+
+    Where many baselines, or many seeds of one agent, have the same note but for its numbers, one
+    stands for them all.
+    """
+    alike: dict[tuple[str, str], list[tuple[AnyPolicyResult, str]]] = {}
+    for policy in scenario.policies:
+        owner = "" if policy.role == "baseline" else policy.name
+        for note in policy_notes(scenario, policy):
+            alike.setdefault((owner, without_numbers(note)), []).append((policy, note))
+    texts: list[tuple[tuple[str, ...], str]] = []
+    for group in alike.values():
+        if len(group) < _FEWEST_TO_JOIN:
+            texts += [((policy.name,), f"{policy.shown_name}: {note}") for policy, note in group]
+            continue
+        # A note may compare a policy with the reference, so the reference is a poor example.
+        example, note = min(group, key=lambda each: each[0] is scenario.reference)
+        others = list(dict.fromkeys(each.shown_name for each, _ in group if each is not example))
+        rest = f"Likewise for {and_joined(others)}" if others else f"It has {len(group)} such notes"
+        names = tuple(dict.fromkeys(policy.name for policy, _ in group))
+        texts.append((names, f"{example.shown_name}: {note} {rest}: results.csv has each in full."))
+    texts += [((run.name,), _failure_text(run)) for run in scenario.failed]
     return [Footnote(number, *each) for number, each in enumerate(texts, start=1)]
+
+
+def _failure_text(run: Failure) -> str:
+    return f"{run.name} failed with seed {run.seed}. {run.reason}"
 
 
 def table_notes(scenario: AnyScenarioResult) -> list[str]:

@@ -1,20 +1,21 @@
 """The tables of baselines and agents, as cells, CSV, Markdown and LaTeX."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wind_lab.kinds import presenter_for
+from wind_lab.kinds.metrics import Metric
 from wind_lab.report import notes
 from wind_lab.results import AnyPolicyResult, AnyScenarioResult
 from wind_lab.text_formats import (
     count_text,
     csv_bytes,
+    half_width,
     latex_text,
     markdown_text,
     one_line,
-    percent_text,
     regret_text,
     scientific,
 )
@@ -22,6 +23,7 @@ from wind_lab.text_formats import (
 _CSV_HEADER = ["scenario", "policy", "kind", "efficiency", "megawatts", "regret", "error"]
 _CSV_HEADER += ["regret_low", "regret_high", "seeds", "failed_seeds", "steps", "seconds"]
 _CSV_NOTES = ["marks", "notes", "scenario_notes"]
+_NARROWEST = 1e-6  # an interval within ± this is only the tolerance of an integral
 
 
 class Line(NamedTuple):
@@ -31,23 +33,25 @@ class Line(NamedTuple):
     cells: list[str]
 
 
+def columns(scenario: AnyScenarioResult) -> list[Metric[Any]]:
+    """The metrics that this scenario's table shows. A study of an earlier release lacks some."""
+    scores = (policy.score for policy in scenario.policies)
+    return presenter_for(scenario.farm).METRICS.columns(scores, scenario.baseline_scores)
+
+
 def header(scenario: AnyScenarioResult) -> list[str]:
     """The titles of the columns. There is one for notes only if a line has some."""
-    own = [*presenter_for(scenario.farm).HEADER]
-    own += [name.capitalize() for name in _derived(scenario, scenario.reference)]
+    own = [column.title for column in columns(scenario)]
     titles = ["Policy", "Regret", "95% interval", *own, "Steps", seconds_title(scenario)]
     return [*titles, "Notes"] if note_cells(scenario) else titles
-
-
-def _derived(scenario: AnyScenarioResult, policy: AnyPolicyResult) -> dict[str, float]:
-    return presenter_for(scenario.farm).derived_figures(policy.score, scenario)
 
 
 def note_cells(scenario: AnyScenarioResult) -> dict[str, str]:
     """The marks and footnote numbers of each policy that has any, as in `no steps [1, 2]`."""
     numbers: dict[str, list[str]] = {}
     for note in notes.footnotes(scenario):
-        numbers.setdefault(note.name, []).append(str(note.number))
+        for name in note.names:
+            numbers.setdefault(name, []).append(str(note.number))
     cells = {each.name: ", ".join(notes.marks(scenario, each)) for each in scenario.policies}
     for name, own in numbers.items():
         cells[name] = f"{cells.get(name, '')} [{', '.join(own)}]".strip()
@@ -80,21 +84,21 @@ def _never_finished(scenario: AnyScenarioResult) -> list[str]:
 
 
 def _cells(scenario: AnyScenarioResult, policy: AnyPolicyResult) -> list[str]:
-    score, presenter = policy.score, presenter_for(scenario.farm)
+    score, metrics = policy.score, presenter_for(scenario.farm).METRICS
+    own = metrics.cells(score, scenario.baseline_scores)
     if policy.interval is not None:
         interval = " to ".join(map(scientific, policy.interval))
     elif policy.runs:
         interval = "one seed"
-    elif (half_width := presenter.sampling_interval(score)) > 2e-12:
-        interval = f"± {scientific(half_width)}"
+    elif score.regret and half_width(score) >= _NARROWEST:
+        interval = f"± {scientific(half_width(score))}"
     else:
         interval = ""
     return [
         policy.shown_name,
-        regret_text(score.regret, score.error),
+        regret_text(score.regret, half_width(score)),
         interval,
-        *presenter.cells(score),
-        *(percent_text(each, 0.0, 2) for each in _derived(scenario, policy).values()),
+        *(own[column.name] for column in columns(scenario)),
         "" if policy.steps is None else count_text(policy.steps),
         "" if policy.seconds is None else f"{policy.seconds:.1f}",
     ]
@@ -105,11 +109,12 @@ def as_csv(scenarios: Sequence[AnyScenarioResult]) -> bytes:
     lines: list[dict[str, object]] = []
     for scenario in scenarios:
         failed, first = [run.name for run in scenario.failed], len(lines)
+        metrics = presenter_for(scenario.farm).METRICS
         for policy in scenario.policies:
-            figures = {
-                key: getattr(policy.score, key) for key in presenter_for(scenario.farm).AVERAGED
-            } | _derived(scenario, policy)
-            low, high = policy.interval or (None, None)
+            figures = {"regret": policy.regret, "error": policy.score.error}
+            figures |= metrics.figures(policy.score, scenario.baseline_scores)
+            # One seed has no interval: its score's own would leave out the luck of training.
+            low, high = (policy.interval or (None, None)) if policy.runs else policy.score.interval
             lines.append(
                 {"scenario": scenario.name, "policy": policy.name, "kind": policy.role}
                 | {
@@ -128,9 +133,9 @@ def as_csv(scenarios: Sequence[AnyScenarioResult]) -> bytes:
             | {"seeds": 0, "failed_seeds": failed.count(name)}
             for name in sorted(_never_finished(scenario))
         ]
-        footnotes, shared = notes.footnotes(scenario), " ".join(notes.table_notes(scenario))
+        by_name, shared = notes.notes_by_name(scenario), " ".join(notes.table_notes(scenario))
         for line in lines[first:]:
-            own = " ".join(each.text for each in footnotes if each.name == line["policy"])
+            own = " ".join(by_name[str(line["policy"])])
             line |= {"notes": one_line(own), "scenario_notes": shared}
     keys = dict.fromkeys([*_CSV_HEADER, *(key for line in lines for key in line)])
     titles = [*(key for key in keys if key not in _CSV_NOTES), *_CSV_NOTES]
@@ -180,7 +185,7 @@ def overview(scenarios: Sequence[AnyScenarioResult]) -> tuple[list[str], list[li
         baseline = presenter_for(scenario.farm).SIMPLE_BASELINE
         texts, noted = {run.name: "failed" for run in scenario.failed}, note_cells(scenario)
         for each in scenario.others:
-            regret = regret_text(each.regret, each.score.error)
+            regret = regret_text(each.regret, half_width(each.score))
             texts[each.name] = f"{regret} {noted.get(each.name, '')}".strip()
         simple = f"{texts[baseline]} ({baseline})" if baseline in texts else ""
         lines.append([*(texts.get(name, "") for name in agents), simple, texts["greedy"]])

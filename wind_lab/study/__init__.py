@@ -7,5 +7,7 @@ A *job* is one learner on one farm with one seed, and a *run* is what it leaves 
 - `included` scores the trained policies that the user gave.
 - `executors` sends the other jobs to processes of this machine, each a `worker`, or to a cluster.
 - There `runs` trains the learner and scores its policy.
-- `summary` combines the seeds, and `stored` makes `results.json`. `wind_lab.report` draws it.
+- `summary` combines the seeds, and `stored` makes `results.json`.
+
+All that is `run_study`. Then `wind_lab.report` draws the report, from those results alone.
 """

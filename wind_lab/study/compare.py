@@ -86,6 +86,42 @@ def compare(
         ...     return lambda observation: -0.5
         >>> results = compare("additive", ["spsa", lazy], seeds=2, steps=10_000, out="study")
     """
+    results = run_study(
+        scenarios,
+        agents,
+        out=out,
+        seeds=seeds,
+        steps=steps,
+        settings=settings,
+        include=include,
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+        command=command,
+        env=env,
+    )
+    study = study_from(results)
+    write_report(study, Path(out))
+    _warn_of_failures(study, Path(out))
+    return results
+
+
+def run_study(
+    scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario] = DEFAULT_SCENARIO,
+    agents: Agents = ("ppo",),
+    *,
+    out: str | os.PathLike[str],
+    seeds: int = 3,
+    steps: float | None = None,
+    settings: Mapping[str, Mapping[str, object]] | None = None,
+    include: Mapping[str, object] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float, int], None] | None = None,
+    command: str | None = None,
+    env: object = None,
+) -> dict[str, Any]:
+    """Train and score as `compare` does, and write the runs and `results.json`. Draws nothing."""
     folder, farms = Path(out), named_farms(scenarios)
     baselines = [
         name for each in farms.values() for name in presenter_for(each).baseline_names(each)
@@ -135,19 +171,21 @@ def compare(
         )
         for name, farm in farms.items()
     ]
-    study = Study(command, library_versions(), tuple(results))
-    data = study_data(study)
+    data = study_data(Study(command, library_versions(), tuple(results)))
     write_file(folder / _RESULTS, json_bytes(data))
-    write_report(study, folder)
-    if failures:
-        first = next(job for job in jobs if job.folder in failures)
-        warnings.warn(
-            f"{len(failures)} of {len(jobs)} runs failed, and {folder / _RESULTS} lists them. "
-            f"The first was {first.name} on {first.scenario} with seed {first.seed}. "
-            f"{failures[first.folder]}",
-            stacklevel=2,
-        )
     return data
+
+
+def _warn_of_failures(study: Study, folder: Path) -> None:
+    if failed := [(each.name, run) for each in study.scenarios for run in each.failed]:
+        policies = [policy for each in study.scenarios for policy in each.contenders]
+        total = len(failed) + sum(len(each.runs) for each in policies if each.role == "agent")
+        scenario, first = failed[0]
+        warnings.warn(
+            f"{len(failed)} of {total} runs failed, and {folder / _RESULTS} lists them. "
+            f"The first was {first.name} on {scenario} with seed {first.seed}. {first.reason}",
+            stacklevel=3,
+        )
 
 
 def redraw(folder: Path) -> dict[str, Any]:
@@ -191,7 +229,7 @@ def _scenario_result(
             if job.name == agent and (run := runs[job.folder]) is not None
         ]
         if seeds:
-            others.append(over_seeds(agent, "agent", seeds, presenter.AVERAGED))
+            others.append(over_seeds(agent, "agent", seeds, presenter.METRICS.averaged))
     scenario = ScenarioResult(
         name,
         farm,

@@ -79,7 +79,7 @@ def included_results(
             notes = [
                 f"Its {len(seeds)} policies count as seeds. For one per turbine, include a dict."
             ]
-        results.append(over_seeds(name, "included", seeds, presenter.AVERAGED, notes))
+        results.append(over_seeds(name, "included", seeds, presenter.METRICS.averaged, notes))
     return results
 
 

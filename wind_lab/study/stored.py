@@ -151,10 +151,10 @@ def curve_from(data: list[Plain]) -> tuple[RegretPoint, ...]:
 
 
 def _policy(data: Plain, farm: Farm) -> AnyPolicyResult:
-    averaged = presenter_for(farm).AVERAGED
+    averaged = presenter_for(farm).METRICS.averaged  # an earlier release may have had fewer
     runs = [
         run
-        | {"figures": {name: run[name] for name in averaged}}
+        | {"figures": {name: run[name] for name in averaged if name in run}}
         | {name: versions_from(run.get(name), farm) for name in _RUN_VERSIONS}
         for run in data["runs"]
     ]

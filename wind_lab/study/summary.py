@@ -72,6 +72,9 @@ def over_seeds(
     The score's `averaged` fields are interquartile means. Its other fields, and the details, are
     those of the seed whose regret is nearest to the mean.
     """
+    averaged = [
+        key for key in averaged if all(getattr(run.score, key, None) is not None for run in runs)
+    ]
     figures = [{key: getattr(run.score, key) for key in averaged} for run in runs]
     means = {key: interquartile_mean([each[key] for each in figures]) for key in averaged}
     regrets = [run.score.regret for run in runs]

@@ -1,6 +1,5 @@
 """`Task`: the environments, budget and checkpoints that a user's learner is given."""
 
-import re
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
@@ -32,6 +31,7 @@ from wind_gym import (
 from wind_gym.internal import DEFAULT_SCENARIO, TurnBasedFarm, count_steps, env_id
 from wind_gym.support import checks
 from wind_lab.results import RegretPoint
+from wind_lab.text_formats import without_numbers
 from wind_lab.users.code import error_text
 from wind_lab.users.learners import DEFAULT_STEPS, MAX_STEPS
 from wind_lab.users.meter import RunMeter
@@ -239,13 +239,9 @@ def curve_notes(notes: Iterable[str], final: Iterable[str]) -> tuple[str, ...]:
 
     Notes that differ only in their numbers count as one.
     """
-    known, kept = set(map(_without_numbers, final)), []
+    known, kept = set(map(without_numbers, final)), []
     for note in notes:
-        if _without_numbers(note) not in known:
-            known.add(_without_numbers(note))
+        if without_numbers(note) not in known:
+            known.add(without_numbers(note))
             kept.append(f"At a checkpoint: {note}")
     return tuple(kept)
-
-
-def _without_numbers(note: str) -> str:
-    return re.sub(r"\d[\d.,e+-]*", "", note)
