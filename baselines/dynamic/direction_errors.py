@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wind_gym import DynamicWindFarm
-from wind_gym.farms.dynamic.site import SLOWEST_WAKE, STEP_LENGTH
+from wind_gym.farms.dynamic.site import SLOWEST_WAKE
 
 _NEIGHBOURS = 8
 _LONGEST_FILTER = 300.0  # seconds
@@ -49,6 +49,6 @@ def journey_variance(farm: DynamicWindFarm, speed: float) -> float:
         return 0.0
     count = min(_NEIGHBOURS, len(positions) - 1)
     distance = np.median(KDTree(positions).query(positions, range(2, count + 2))[0])
-    lag = max(1.0, distance / (max(speed, SLOWEST_WAKE) * farm.site.constants[STEP_LENGTH]))
+    lag = max(1.0, distance / (max(speed, SLOWEST_WAKE) * farm.site.constants.step_length))
     of_a_random_walk = step_variance(farm) * (lag + 1.0) * (2.0 * lag + 1.0) / (6.0 * lag)
     return float(min(of_a_random_walk, farm.direction_spread**2))

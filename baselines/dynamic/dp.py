@@ -68,7 +68,7 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
     pull = _degrees_to_mean(farm) * -math.expm1(-plan_seconds / farm.direction_memory)
     moves = _move_probabilities(pull, step_variance(farm, plan_seconds))
     errors = _move_probabilities(pull, filter_variance(farm, kalman_gain(farm), n_steered))
-    price = farm.travel_price * farm.time_step / plan_seconds
+    price = farm.site.price * farm.time_step / plan_seconds
     horizon = max(_FEWEST_STEPS, round(_HORIZON / plan_seconds))
     spline = CubicSpline(_KNOTS, np.eye(len(_KNOTS)))(_YAWS)
     turns = np.empty((len(bins), n_steered, len(_YAWS), len(_DIRECTIONS)), np.int8)
@@ -102,7 +102,7 @@ def _responses(farm: DynamicWindFarm, speeds: tuple[float, ...]) -> Floats:
             watts[..., at] += yaw_responses(
                 site.steady, site.steered, _DIRECTIONS[at], speed, held, _KNOTS
             )
-    return watts * site.steady.reward_per_watt / len(speeds)
+    return site.reward(watts / len(speeds))
 
 
 def _degrees_to_mean(farm: DynamicWindFarm) -> Floats:

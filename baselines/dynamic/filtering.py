@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import observation as seen
-from wind_gym.farms.dynamic.site import FARM_GAIN, MAX_TURN, OWN_GAIN
 from wind_gym.internal import ArrayPolicy, observation_batch
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats
@@ -45,12 +44,12 @@ class FilteredPolicy(ArrayPolicy):
 
     def __init__(self, farm: DynamicWindFarm, filter_gain: float, vanes: str) -> None:
         constants = farm.site.constants
-        self._filter_gain, self._max_turn = filter_gain, float(constants[MAX_TURN])
+        self._filter_gain, self._max_turn = filter_gain, constants.max_turn
         self._observation_shape = (len(farm.agent_turbines), seen.SIZE)
         self._raw, self._filtered, observed = (
-            (seen.VANE, seen.OWN_MISALIGNMENT, constants[OWN_GAIN])
+            (seen.VANE, seen.OWN_MISALIGNMENT, constants.own_gain)
             if vanes == "own"
-            else (seen.UNFILTERED_MISALIGNMENT, seen.FARM_MISALIGNMENT, constants[FARM_GAIN])
+            else (seen.UNFILTERED_MISALIGNMENT, seen.FARM_MISALIGNMENT, constants.farm_gain)
         )
         # A file gives the observation's time constant to four digits.
         is_observed = math.isclose(filter_gain, observed, rel_tol=1e-3)

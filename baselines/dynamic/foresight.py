@@ -23,10 +23,10 @@ from baselines.dynamic import sweep, wake_graph
 from baselines.dynamic.sweep import Lattice
 from baselines.dynamic.wake_graph import WakeGraph
 from wind_gym import DynamicWindFarm
-from wind_gym.farms.dynamic.site import MAX_TURN, SLOWEST_WAKE, STEP_LENGTH, Conditions, DynamicSite
+from wind_gym.farms.dynamic.site import SLOWEST_WAKE, Conditions, DynamicSite
 from wind_gym.farms.dynamic.wind import wind_paths
-from wind_gym.farms.wind_farm import wakes
 from wind_gym.farms.wind_farm.layouts import orders_of_play
+from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats
 from wind_gym.support.parallel import in_parallel
 
@@ -72,7 +72,7 @@ def foresight_actions(
             episode = Conditions(*(each[index : index + 1] for each in conditions))
             given = {name: each[index] for name, each in (paths or {}).items()}
             turned = Search(site, episode, lattices, **given).best_paths()
-            actions[:, index] = np.diff(turned[site.steered]).T / site.constants[MAX_TURN]
+            actions[:, index] = np.diff(turned[site.steered]).T / site.constants.max_turn
 
     # Together the threads keep to the limit, even if each wake reaches every turbine downwind.
     most_pairs = (site.episode_steps + 1) * math.comb(farm.n_turbines, 2)
@@ -95,7 +95,7 @@ class Search:
         directions[:], speeds[:] = given.get("directions", directions), given.get("speeds", speeds)
         layouts, ambient = site.steady.layouts(episode.layout_seed), episode.turbulence_intensity[0]
         self._site, self._lattices = site, lattices
-        self._price = max(site.travel_price, _LEAST_PRICE) / site.steady.reward_per_watt
+        self._price = max(site.price, _LEAST_PRICE) / site.reward(1.0)  # in watts
         self._is_steered = np.zeros(site.steady.n_turbines, np.int64)
         self._is_steered[site.steered] = 1
         mean = np.angle(np.exp(1j * np.radians(directions)).sum(), deg=True)
@@ -112,8 +112,10 @@ class Search:
         nodes[:, wake_graph.FREE_STREAM] = np.tile(speeds, len(layout))
         pairs, firsts = np.empty((0, wake_graph.PAIR_FIELDS)), np.zeros(len(nodes) + 1, np.int64)
         factor = wakes.ambient_factor(ambient)
-        graph = WakeGraph(curve, ambient, factor, directions, nodes, pairs, firsts)
-        paces = 1.0 / (np.maximum(speeds, SLOWEST_WAKE) * site.constants[STEP_LENGTH])
+        graph = WakeGraph(
+            site.steady.wake_model, curve, ambient, factor, directions, nodes, pairs, firsts
+        )
+        paces = 1.0 / (np.maximum(speeds, SLOWEST_WAKE) * site.constants.step_length)
         sums, means = np.empty((2, 2, int(2.0 * np.hypot(*layout.T).max() * paces.max()) + 2))
         arguments = (layout, paces, curve[2].max(), int(MAX_BYTES / _PAIR_BYTES), sums, means)
         count = wake_graph.link(graph, *arguments)
@@ -158,7 +160,7 @@ class Search:
 
 def lattices_of(site: DynamicSite) -> list[Lattice]:
     """The lattice of each stage. Its spacing divides the largest turn, and the spacing before."""
-    lattices, max_turn, reach = [], float(site.constants[MAX_TURN]), 1
+    lattices, max_turn, reach = [], site.constants.max_turn, 1
     for stage in _STAGES:
         reach *= math.ceil(max_turn / reach / stage.widest_spacing * (1.0 - 1e-9))
         spacing, widest_gap = max_turn / reach, 2 * reach * site.episode_steps  # of any two paths

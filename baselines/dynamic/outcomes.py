@@ -11,7 +11,7 @@ from baselines.scoring.rollouts import Keep, Rollouts
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sampling_error import BATCHES
 from wind_gym import DynamicWindFarm
-from wind_gym.farms.dynamic.site import MAX_TURN, Conditions
+from wind_gym.farms.dynamic.site import Conditions
 from wind_gym.support.arrays import Floats
 
 _KEEP = Keep(infos=("power_watts", "direction"), reset_info=True, actions=True)
@@ -53,7 +53,7 @@ def outcomes_in(
 
 
 def _outcomes_of(farm: DynamicWindFarm, played: Rollouts) -> Outcomes:
-    turns = played.action.clip(-1.0, 1.0) * farm.site.constants[MAX_TURN]
+    turns = played.action.clip(-1.0, 1.0) * farm.site.constants.max_turn
     sense = np.sign(turns) * (np.abs(turns) > _SMALLEST_TURN)
     begins = (sense != 0.0) & (np.diff(sense, axis=0, prepend=0.0) != 0.0)  # reversals too
     steps_per_hour = 3600.0 / farm.time_step

@@ -18,10 +18,10 @@ from baselines.dynamic.value_iteration import (
     relative_value_iteration,
 )
 from wind_gym import DynamicWindFarm
-from wind_gym.farms.dynamic import transport
-from wind_gym.farms.dynamic.site import MAX_TURN, SLOWEST_WAKE, STEP_LENGTH
-from wind_gym.farms.wind_farm import wakes
+from wind_gym.farms.dynamic import flow
 from wind_gym.farms.wind_farm.neighbours import down_and_side
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
@@ -39,6 +39,7 @@ _WIDEST_SWING = 12.0  # degrees; up to here, the mean of unit vectors lies at th
 class _Pair(NamedTuple):
     """A pair in its mean wind. `east` and `north` lead from the steered turbine to the other."""
 
+    model: WakeModel
     curve: Floats
     east: float
     north: float
@@ -53,19 +54,19 @@ class _Pair(NamedTuple):
         east, north = site.steady.positions[1 - steered] - site.steady.positions[steered]
         wind = site.steady.winds(np.full((5, 1), 0.5), {})
         fixed = wind.direction[0], wind.speed[0], wind.turbulence_intensity[0]
-        return cls(site.steady.curve, east, north, *fixed)
+        return cls(site.steady.wake_model, site.steady.curve, east, north, *fixed)
 
 
-@compiled(inline=True, calls=transport.FILES)
+@compiled(inline=True, calls=flow.FILES)
 def _waked_watts(pair: _Pair, wake: wakes.Wake, direction: float) -> float:
     """The other turbine's watts, when the wake lies along this direction."""
     radians = math.radians(pair.direction + direction)
     down, side = down_and_side(pair.east, pair.north, math.sin(radians), math.cos(radians))
-    deficit = wakes.at_rotor(wake, down, side)[0] if down > 0.0 else 0.0
+    deficit = wakes.at_rotor(pair.model, wake, down, side)[0] if down > 0.0 else 0.0
     return wakes.on_curve_yawed(pair.curve, max(0.0, pair.speed - deficit), 1.0)[0]
 
 
-@compiled(calls=transport.FILES)
+@compiled(calls=flow.FILES)
 def _missed_at_jump(pair: _Pair, wake: wakes.Wake, running: float, stopped: float) -> float:
     """The mean watts that the trapezoid rule misses between two directions.
 
@@ -80,7 +81,7 @@ def _missed_at_jump(pair: _Pair, wake: wakes.Wake, running: float, stopped: floa
     return (share + step - 0.5) * _waked_watts(pair, wake, running + share * (stopped - running))
 
 
-@compiled(calls=transport.FILES)
+@compiled(calls=flow.FILES)
 def _fill_watts(
     pair: _Pair, yaws: Floats, journeys: Floats, chances: Floats, watts: Floats
 ) -> None:
@@ -88,7 +89,7 @@ def _fill_watts(
 
     Row i of `yaws` has the mean directions of row i of `journeys`, with these `chances`.
     """
-    factor = wakes.ambient_factor(pair.ambient)
+    factor, inflow = wakes.ambient_factor(pair.ambient), wakes.Inflow(pair.speed, pair.ambient, 0.0)
     for row in range(yaws.shape[0]):
         for column in range(yaws.shape[1]):
             yaw = math.radians(yaws[row, column])
@@ -96,7 +97,7 @@ def _fill_watts(
             watts[1, row, column] = wakes.on_curve_yawed(pair.curve, pair.speed, 1.0)[0]
             if abs(yaw) >= 0.5 * math.pi:
                 continue
-            own, wake = wakes.operate(pair.curve, pair.speed, pair.ambient, factor, yaw)
+            own, wake = wakes.operate(pair.model, pair.curve, inflow, factor, yaw)
             other = before = 0.0
             for node in range(len(chances)):
                 now = _waked_watts(pair, wake, journeys[row, node])
@@ -136,8 +137,8 @@ class _Journey(NamedTuple):
 
     @classmethod
     def of(cls, farm: DynamicWindFarm, pair: _Pair) -> "_Journey":
-        pace = 1.0 / (max(pair.speed, SLOWEST_WAKE) * farm.site.constants[STEP_LENGTH])
-        lag = transport.lag_of(math.hypot(pair.east, pair.north), pace)
+        pace = flow.pace_of(pair.speed, farm.site.constants.step_length)
+        lag = flow.lag_of(math.hypot(pair.east, pair.north), pace)
         ratio, spread = farm.time_step / farm.direction_memory, farm.direction_spread
         powers = np.exp(-ratio * np.arange(lag + 1))
         # Each step's new noise lasts, fading, for the rest of the journey.
@@ -187,7 +188,7 @@ def pair_optimum(farm: DynamicWindFarm) -> Optimum:
 
     The grid is halved until two agree, and their difference is part of the error.
     """
-    max_turn = float(farm.site.constants[MAX_TURN])
+    max_turn = farm.site.constants.max_turn
     # A step's largest turn is a whole number of spacings, or will be after some halvings.
     ratio = max_turn / _COARSEST_HEADINGS
     parts = math.ceil(ratio - 1e-9) if ratio > 1.0 else 2.0 ** math.ceil(math.log2(ratio) - 1e-9)
@@ -209,7 +210,7 @@ def _extrapolated(
     There a nacelle jumps to the next node at random. What that costs is in proportion to the
     spacing's excess over the turn, so a grid with twice the spacing measures it.
     """
-    if (excess := 1.0 - farm.site.constants[MAX_TURN] / heading_spacing) < 1e-9:
+    if (excess := 1.0 - farm.site.constants.max_turn / heading_spacing) < 1e-9:
         return _on_grid(farm, direction_spacing, heading_spacing, guess)
     wide = _on_grid(farm, direction_spacing, 2.0 * heading_spacing, guess)
     close = _on_grid(farm, direction_spacing, heading_spacing, wide.values)
@@ -231,15 +232,15 @@ def _on_grid(
 ) -> Optimum:
     """The optimum on one grid, starting from the values of another."""
     pair, spread = _Pair.of(farm), _spread(farm)
-    journey, max_turn = _Journey.of(farm, pair), float(farm.site.constants[MAX_TURN])
+    journey, max_turn = _Journey.of(farm, pair), farm.site.constants.max_turn
     directions = _nodes(_GRID_SPREADS * spread, direction_spacing)
     headings = _nodes(min(180.0, _GRID_SPREADS * spread + _WIDEST_YAW), heading_spacing)
     yaws = (directions[:, None] - headings + 180.0) % 360.0 - 180.0
     watts = _expected_watts(
         pair, yaws, journey.persistence * directions, journey.conditional_std
     ).sum(axis=0)
-    rewards = watts * farm.site.steady.reward_per_watt / 2.0
+    rewards = farm.site.reward(watts)
     table = 0.0 * rewards if guess is None else guess.at(directions[:, None], headings)
-    start = Values(directions, headings, table, max_turn, farm.travel_price / 2.0)
+    start = Values(directions, headings, table, max_turn, farm.site.price)
     chain = direction_chain(directions, spread, farm.time_step / farm.direction_memory)
     return relative_value_iteration(chain, rewards, start, 0.02 * TOLERANCE * rewards.max())

@@ -7,36 +7,27 @@ A turbine's *place* is its index in that graph, from upwind to downwind.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from baselines.wind_farm import ascent, crossover, search
 from baselines.wind_farm.ascent import Problem
-from wind_gym.farms.wind_farm import wakes
 from wind_gym.farms.wind_farm.layouts import orders_of_play
 from wind_gym.farms.wind_farm.site import Belief, Site, Winds
+from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.compiling import compiled
 
-_CALLS = (wakes.FILE, ascent.__file__, crossover.__file__)
+_CALLS = (*wakes.FILES, ascent.__file__, crossover.__file__)
 _STARTS = (0.0, 0.7, -0.7)  # of the largest yaw
 _MOST_SWEEPS, _SMALL_GAIN = 12, 1e-6
 _FIRST_STRIDE, _OTHER_OPTIMUM = 0.05, 0.03  # radians
 
 
-@compiled(calls=_CALLS)
-def _link(fields: Problem, most_thrust: float) -> int:
-    return ascent.link(Problem(*fields), most_thrust)
-
-
 def _linked(
     site: Site, directions: Floats, weights: Floats, speed: float, ambient: float
 ) -> tuple[Problem, Ints]:
-    """The wake graph for one set of yaws in several possible directions, and its turbines.
-
-    The graph is a plain tuple, which Numba takes much faster than a named one.
-    """
+    """The wake graph for one set of yaws in several possible directions, and its turbines."""
     layouts = site.layouts(np.zeros(1))
     (order,) = orders_of_play(layouts, directions.mean(keepdims=True))
     turned = (layouts[0, order] @ (1, 1j))[:, None] * (1j * np.exp(1j * np.radians(directions)))
@@ -48,17 +39,16 @@ def _linked(
     )
     room = 16 * turned.size
     while True:
-        fields = cast(Problem, tuple(search.new_problem(site, speed, ambient, nodes, room)))
-        if (needed := _link(fields, site.curve[2].max())) <= room:
-            return fields, order
+        problem = search.new_problem(site, speed, ambient, nodes, room)
+        if (needed := ascent.link(problem, site.curve[2].max())) <= room:
+            return problem, order
         room = needed
 
 
 @compiled(calls=_CALLS)
 def _set_responses(
-    fields: Problem, held: Floats, places: Ints, yaws: Floats, watts: Floats
+    problem: Problem, held: Floats, places: Ints, yaws: Floats, watts: Floats
 ) -> None:
-    problem = Problem(*fields)
     ascent.watts_at(problem, held)
     ascent.set_adjoints(problem, yaws[:0])  # empty, as no gradient is needed
     for row in range(len(places)):
@@ -77,20 +67,19 @@ def yaw_responses(
     """
     ambient = float(np.mean(site.turbulence))
     site = replace(site, max_yaw=max(site.max_yaw, np.abs(yaws).max()))  # for the wakes' reach
-    fields, order = _linked(site, np.array([direction]), np.ones(1), speed, ambient)
+    problem, order = _linked(site, np.array([direction]), np.ones(1), speed, ambient)
     watts = np.zeros((len(steered), 1 + len(yaws)))
     by_place = np.radians(held[order])
-    _set_responses(fields, by_place, order.argsort()[steered], np.radians([0.0, *yaws]), watts)
+    _set_responses(problem, by_place, order.argsort()[steered], np.radians([0.0, *yaws]), watts)
     return watts[:, 1:] - watts[:, :1]
 
 
 @compiled(calls=_CALLS)
-def _search(fields: Problem, places: Ints, starts: Floats, trial: Floats, groups: Ints) -> None:
+def _search(problem: Problem, places: Ints, starts: Floats, trial: Floats, groups: Ints) -> None:
     """Coordinate ascent on the yaws of `places` from each start. The first gets the best found.
 
     `trial` and `groups` are scratch space.
     """
-    problem = Problem(*fields)
     for index in range(len(starts)):
         best = starts[index]
         most = ascent.watts_at(problem, best)
@@ -125,10 +114,10 @@ def best_steered_yaws(
     for index, (direction, speed) in enumerate(zip(winds.direction, winds.speed, strict=True)):
         certain = np.array([direction]), np.ones(1)
         likely, weights = belief(direction, speed) if belief else certain
-        fields, order = _linked(site, likely, weights, speed, winds.turbulence_intensity[index])
+        problem, order = _linked(site, likely, weights, speed, winds.turbulence_intensity[index])
         is_steered = np.isin(order, steered)
         starts = math.radians(site.max_yaw) * np.outer(_STARTS, is_steered)
-        _search(fields, np.flatnonzero(is_steered), starts, trial, groups)
+        _search(problem, np.flatnonzero(is_steered), starts, trial, groups)
         yaws[index, order] = np.degrees(starts[0])
         progress(1)
     return yaws

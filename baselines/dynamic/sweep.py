@@ -1,9 +1,9 @@
 """One sweep of the search for headings, compiled: each turbine in turn takes its best path.
 
 A heading at a step is worth the turbine's own watts and the value of the wake that it sheds. That
-value is the watts of the turbines that the wake reaches, plus their adjoints times the speed and
-turbulence that it leaves them. The sweep goes from downwind to upwind, so that the paths and
-adjoints of those turbines are new. A turbine's own inflow is that of the last `simulate`.
+value is the watts of the turbines that the wake reaches, plus their adjoints times the inflow that
+it leaves them. The sweep goes from downwind to upwind, so that the paths and adjoints of those
+turbines are new. A turbine's own inflow is that of the last `simulate`.
 """
 
 import math
@@ -14,10 +14,11 @@ import numpy as np
 from baselines.dynamic import viterbi, wake_graph
 from baselines.dynamic.wake_graph import (
     ADDED,
-    COSINE,
+    CROSS_FLOW_ADJOINT,
     DECAY,
     DEFICIT,
     DOWN,
+    FELT,
     FREE_STREAM,
     LEAST_GROWTH,
     NEXT_ADDED,
@@ -29,9 +30,8 @@ from baselines.dynamic.wake_graph import (
     TURBULENCE_ADJOINT,
     WakeGraph,
 )
-from wind_gym.farms.dynamic import transport
 from wind_gym.farms.dynamic.wind import wrapped
-from wind_gym.farms.wind_farm import wakes
+from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.compiling import compiled
 
@@ -45,16 +45,18 @@ _MOST_TRIALS = 16
     _YAW,
     _SHARE,
     _GROWTH,
+    _INFLOWING,  # the cross-flow at the node
     _THRUST,
     _ANGLE,
+    _CROSS_FLOW,
     _WIDTH,
     _SHED_TURBULENCE,
     _DEFICIT,
     _VALUE,
     TRIAL_FLOATS,
-) = range(0, 10 * _MOST_TRIALS, _MOST_TRIALS)
+) = range(0, 12 * _MOST_TRIALS, _MOST_TRIALS)
 # The trials whose differences give a node's adjoints.
-_PRESENT, _FASTER, _SLOWER, _ROUGHER, _ADJOINT_TRIALS = range(5)
+_PRESENT, _FASTER, _SLOWER, _ROUGHER, _SKEWED = range(5)
 
 
 class Lattice(NamedTuple):
@@ -86,18 +88,19 @@ def _reaches_any(pairs: Floats, first: int, last: int, growth: float) -> bool:
 
 @compiled(calls=_FILES)
 def _value_wakes(graph: WakeGraph, index: int, trials: Floats, count: int, keep: np.bool_) -> None:
-    """Value a node's wake in watts, up to a constant, for each trial's yaw, share and growth.
+    """Value a node's wake in watts, up to a constant, for each trial's yaw and inflow.
 
     With `keep`, the first trial's deficits replace the node's present ones. Callers pass NumPy's
     booleans, as Numba would compile this once for Python's True and again for False.
     """
-    nodes, curve, count = graph.nodes, graph.curve, min(count, _MOST_TRIALS)
+    model, nodes, curve, count = graph.model, graph.nodes, graph.curve, min(count, _MOST_TRIALS)
     for trial in range(count):
         speed = trials[_SHARE + trial] * nodes[index, FREE_STREAM]
-        _, thrust, angle = wake_graph.operate(curve, speed, trials[_YAW + trial])
-        trials[_THRUST + trial], trials[_ANGLE + trial] = thrust, angle
+        _, trials[_THRUST + trial], trials[_ANGLE + trial], trials[_CROSS_FLOW + trial] = (
+            wake_graph.operate(graph, speed, trials[_INFLOWING + trial], trials[_YAW + trial])
+        )
     for trial in range(count):
-        wake = transport.stored_wake(0.0, trials[_THRUST + trial], 0.0, 0.0, graph.factor)
+        wake = wakes.wake_of(0.0, trials[_THRUST + trial], 0.0, 0.0, 0.0, graph.factor)
         trials[_WIDTH + trial], trials[_VALUE + trial] = wake.first_width, 0.0
         trials[_SHED_TURBULENCE + trial] = wake.added_turbulence
     for at in range(graph.firsts[index], graph.firsts[index + 1]):
@@ -114,6 +117,7 @@ def _value_wakes(graph: WakeGraph, index: int, trials: Floats, count: int, keep:
         clear = 1.0 - target[DEFICIT] + pair[OWN_DEFICIT]
         others = target[NEXT_ADDED] if target[STRONGEST] == index else target[ADDED]
         by_turbulence = target[TURBULENCE_ADJOINT]
+        by_cross_flow = target[CROSS_FLOW_ADJOINT] * wakes.skew_left(model, down)
         for trial in range(count):
             wake = wakes.Wake(
                 trials[_SHARE + trial],
@@ -121,15 +125,17 @@ def _value_wakes(graph: WakeGraph, index: int, trials: Floats, count: int, keep:
                 trials[_WIDTH + trial],
                 trials[_GROWTH + trial],
                 trials[_ANGLE + trial],
+                trials[_CROSS_FLOW + trial],
                 trials[_SHED_TURBULENCE + trial],
             )
-            trials[_DEFICIT + trial], overlap = wakes.at_rotor(wake, down, side)
+            trials[_DEFICIT + trial], overlap = wakes.at_rotor(model, wake, down, side)
             added = max(others, overlap * wake.added_turbulence * decay)
             trials[_VALUE + trial] += by_turbulence * math.sqrt(graph.ambient**2 + added * added)
-        free_stream, cosine, by_speed = target[FREE_STREAM], target[COSINE], target[SPEED_ADJOINT]
+            trials[_VALUE + trial] += by_cross_flow * overlap * wake.cross_flow
+        free_stream, felt, by_speed = target[FREE_STREAM], target[FELT], target[SPEED_ADJOINT]
         for trial in range(count):
             share = max(0.0, clear - trials[_DEFICIT + trial])
-            watts = wakes.on_curve_yawed(curve, share * free_stream, cosine)[0]
+            watts = wakes.on_curve_yawed(curve, share * free_stream, felt)[0]
             trials[_VALUE + trial] += watts + by_speed * share
         if keep:
             target[DEFICIT] += trials[_DEFICIT] - pair[OWN_DEFICIT]
@@ -144,18 +150,20 @@ def value_headings(
     length, width = values.shape
     for step in range(1, length):
         index, row = turbine * length + step, values[step]
-        share, turbulence = wake_graph.local_wind(graph.nodes[index], graph.ambient)
-        speed, growth = share * graph.nodes[index, FREE_STREAM], wakes.growth_rate(turbulence)
+        share, turbulence, inflowing = wake_graph.inflow_at(graph.nodes[index], graph.ambient)
+        speed = share * graph.nodes[index, FREE_STREAM]
+        growth = wakes.growth_rate(graph.model, turbulence)
         yaw = wake_graph.yaw_at(graph.directions, step, path[step] * lattice.spacing)
         for point in range(width):
             row[point] = wake_graph.cosine_of(wrapped(yaw + lattice.offsets[point]))
         # A turbine's own power has kinks, so it is not interpolated.
         for point in range(width):
-            row[point] = wakes.on_curve_yawed(graph.curve, speed, row[point])[0]
+            felt = wakes.felt_share(graph.model, row[point])
+            row[point] = wakes.on_curve_yawed(graph.curve, speed, felt)[0]
         if not _reaches_any(graph.pairs, graph.firsts[index], graph.firsts[index + 1], growth):
             continue
         for trial, knot in enumerate(lattice.knots):
-            trials[_YAW + trial] = wrapped(yaw + knot)
+            trials[_YAW + trial], trials[_INFLOWING + trial] = wrapped(yaw + knot), inflowing
             trials[_SHARE + trial], trials[_GROWTH + trial] = share, growth
         _value_wakes(graph, index, trials, len(lattice.knots), np.False_)
         for trial in range(len(lattice.knots)):
@@ -167,25 +175,30 @@ def value_headings(
 @compiled(calls=_FILES)
 def follow(graph: WakeGraph, turbine: int, turned: Floats, is_steered: int, trials: Floats) -> None:
     """Put a turbine on the path `turned`: renew its wakes at their targets, and its adjoints."""
+    model = graph.model
+    count = _SKEWED + (model.secondary_steering != 0.0)
     for step in range(1, len(turned)):
         index = turbine * len(turned) + step
         node, yaw = graph.nodes[index], wake_graph.yaw_at(graph.directions, step, turned[step])
-        share, turbulence = wake_graph.local_wind(node, graph.ambient)
-        growth = wakes.growth_rate(turbulence)
-        node[COSINE] = wake_graph.cosine_of(yaw * is_steered)
-        node[SPEED_ADJOINT] = node[TURBULENCE_ADJOINT] = 0.0
+        share, turbulence, inflowing = wake_graph.inflow_at(node, graph.ambient)
+        growth = wakes.growth_rate(model, turbulence)
+        node[FELT] = wakes.felt_share(model, wake_graph.cosine_of(yaw * is_steered))
+        node[SPEED_ADJOINT] = node[TURBULENCE_ADJOINT] = node[CROSS_FLOW_ADJOINT] = 0.0
         if not _reaches_any(graph.pairs, graph.firsts[index], graph.firsts[index + 1], growth):
             continue
-        for trial in range(_ADJOINT_TRIALS):
-            trials[_YAW + trial] = yaw * is_steered
+        for trial in range(count):
+            trials[_YAW + trial], trials[_INFLOWING + trial] = yaw * is_steered, inflowing
             trials[_SHARE + trial], trials[_GROWTH + trial] = share, growth
         trials[_SHARE + _FASTER] += _NUDGE
         trials[_SHARE + _SLOWER] -= _NUDGE
-        trials[_GROWTH + _ROUGHER] = wakes.growth_rate(turbulence + _NUDGE)
-        _value_wakes(graph, index, trials, _ADJOINT_TRIALS, np.True_)
+        trials[_GROWTH + _ROUGHER] = wakes.growth_rate(model, turbulence + _NUDGE)
+        trials[_INFLOWING + _SKEWED] += _NUDGE
+        _value_wakes(graph, index, trials, count, np.True_)
         values = trials[_VALUE:]
         node[SPEED_ADJOINT] = (values[_FASTER] - values[_SLOWER]) / (2.0 * _NUDGE)
         node[TURBULENCE_ADJOINT] = (values[_ROUGHER] - values[_PRESENT]) / _NUDGE
+        if model.secondary_steering:
+            node[CROSS_FLOW_ADJOINT] = (values[_SKEWED] - values[_PRESENT]) / _NUDGE
 
 
 @compiled(calls=_FILES)

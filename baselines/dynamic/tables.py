@@ -13,7 +13,6 @@ from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.optimizing import search_table, table_note, table_speeds
 from baselines.wind_farm.yaw_tables.settings import ControllerSettings
 from wind_gym import DynamicWindFarm
-from wind_gym.farms.dynamic.site import OWN_GAIN
 from wind_gym.farms.wind_farm.site import MAX_DIRECTION_ERROR, Winds
 from wind_gym.support.arrays import Floats, read_only
 
@@ -47,7 +46,7 @@ def controller_error(farm: DynamicWindFarm) -> float:
     the turbine waits within the dead band, where a random walk has a triangular distribution.
     """
     waiting = min(ControllerSettings.dead_band**2 / 6.0, farm.direction_spread**2)
-    filtering = filter_variance(farm, farm.site.constants[OWN_GAIN], 1)
+    filtering = filter_variance(farm, farm.site.constants.own_gain, 1)
     variance = waiting + filtering + journey_variance(farm, usual_speeds(farm, 1)[0])
     return round(min(math.sqrt(variance), MAX_DIRECTION_ERROR), 1)
 

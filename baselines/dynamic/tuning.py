@@ -25,7 +25,7 @@ from baselines.wind_farm.yaw_tables.optimizing import LAST_SPEED, check_steps
 from baselines.wind_farm.yaw_tables.settings import ControllerSettings
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic.observation import FILTER_SECONDS
-from wind_gym.farms.dynamic.site import FARM_GAIN, MAX_WIND_SEED
+from wind_gym.farms.dynamic.site import MAX_WIND_SEED
 from wind_gym.support.arrays import Ints, read_only
 
 # The values that may be tried. Each next one gives less travel.
@@ -138,7 +138,7 @@ def _tuned(
     name: str,
 ) -> Arrays:
     """The best keywords found for `controller(farm, ...)`, which include its `time_constant`."""
-    in_observation = _time_constant(farm, farm.site.constants[FARM_GAIN])
+    in_observation = _time_constant(farm, farm.site.constants.farm_gain)
     others = (t for t in values["time_constant"] if abs(t - in_observation) > in_observation / 4)
     values = {**values, "time_constant": sorted({in_observation, *others})}
     trial_farm = _for_trials(farm)

@@ -2,7 +2,7 @@
 
 A *node* is a turbine at a step, numbered turbine × (steps + 1) + step. A *pair* is a node and one
 that its wake may reach. The pairs depend on the wind alone, so they are listed once for all the
-headings that a search tries. The rules and the units are those of `transport.py`.
+headings that a search tries. The rules and the units are those of `flow.py`.
 """
 
 import math
@@ -10,28 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.farms.dynamic import transport, wind
-from wind_gym.farms.wind_farm import wakes
+from wind_gym.farms.dynamic import flow, wind
 from wind_gym.farms.wind_farm.neighbours import down_and_side
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.compiling import compiled
 
-FILES = (__file__, *transport.FILES, *wind.FILES)
+FILES = (__file__, *flow.FILES)
 _NEAR = 2.5  # widths from a rotor's rim; a wake that passes further out has no say in a heading
 
 # The columns of `WakeGraph.nodes`.
 (
     FREE_STREAM,  # m/s
-    COSINE,  # of the yaw, or 0 past 90°
+    FELT,  # `wakes.felt_share` at its yaw, or 0 past 90°
     DEFICIT,
     ADDED,  # the added turbulence, which is that of the strongest wake
     STRONGEST,  # the node that shed that wake
     NEXT_ADDED,  # that of the second strongest
-    # The derivatives of the watts of all turbines downwind by this one's speed and turbulence.
+    CROSS_FLOW,
+    # The derivatives of the watts of all turbines downwind by each part of this one's inflow.
     SPEED_ADJOINT,
     TURBULENCE_ADJOINT,
+    CROSS_FLOW_ADJOINT,
     NODE_FIELDS,
-) = range(9)
+) = range(11)
 # The columns of `WakeGraph.pairs`. With a growth rate below LEAST_GROWTH, no yaw brings the wake
 # near the target. OWN_DEFICIT is this pair's part of the target's deficit.
 TARGET, DOWN, SIDE, DECAY, LEAST_GROWTH, OWN_DEFICIT, PAIR_FIELDS = range(7)
@@ -48,6 +51,7 @@ class WakeGraph(NamedTuple):
         pairs: Of shape (pairs, PAIR_FIELDS). Those of node n are `firsts[n]` to `firsts[n + 1]`.
     """
 
+    model: WakeModel
     curve: Floats
     ambient: float
     factor: float
@@ -72,24 +76,24 @@ def link(
     With no room in `graph.pairs`, it counts each node's pairs into `graph.firsts`, and gives up
     past `most_pairs`. Given the cumulative sum of those counts, and the room, it fills in the pairs
     and leaves `firsts` right. `paces` has the steps that a wake takes for a diameter, by step.
-    `sums` and `means` are working arrays for `transport.add_direction`.
+    `sums` and `means` are working arrays for `flow.add_direction`.
     """
     pairs, firsts, length, ring = graph.pairs, graph.firsts, len(paces), sums.shape[1] - 1
     roughest = math.hypot(graph.ambient, wakes.added_turbulence(most_thrust, graph.factor))
-    angle = 0.5 * most_thrust * 0.29  # sin cos⁴ ≤ 0.29
-    widest = transport.stored_wake(1.0, most_thrust, wakes.growth_rate(roughest), angle, 0.0)
-    mouth, slope = wakes.cone(widest)
+    model, strongest = graph.model, wakes.Inflow(1.0, roughest, wakes.MAX_CROSS_FLOW)
+    widest = wakes.widest_wake(model, strongest, most_thrust, 0.0, 0.5 * math.pi)
+    mouth, slope = wakes.cone(model, widest)
     start, count = math.radians(graph.directions[0]), 0
     for lag in range(ring + 1):
         sums[0, lag], sums[1, lag] = lag * math.sin(start), lag * math.cos(start)
     for step in range(length):
         if count > most_pairs:
             break
-        transport.add_direction(sums, ring, graph.directions[step], means)
+        flow.add_direction(sums, ring, graph.directions[step], means)
         for one in range(len(layout)):
             for other in range(one):
                 east, north = layout[other, 0] - layout[one, 0], layout[other, 1] - layout[one, 1]
-                lag = transport.lag_of(math.sqrt(east * east + north * north), paces[step])
+                lag = flow.lag_of(math.sqrt(east * east + north * north), paces[step])
                 down, side = down_and_side(east, north, means[0, lag], means[1, lag])
                 if down == 0.0 or abs(side) >= mouth + slope * abs(down):
                     continue
@@ -103,7 +107,7 @@ def link(
                 pair, down, side = pairs[firsts[node]], abs(down), side if down > 0.0 else -side
                 pair[TARGET], pair[DOWN], pair[SIDE] = target * length + step, down, side
                 pair[DECAY] = wakes.turbulence_decay(down)
-                gap = abs(side) - wakes.centre_line(widest, wakes.bend_lengths(down)) - wakes.RADIUS
+                gap = abs(side) - wakes.centre_line(model, widest, down) - wakes.RADIUS
                 pair[LEAST_GROWTH] = (gap / _NEAR - widest.first_width) / down
     return count
 
@@ -121,18 +125,22 @@ def cosine_of(yaw: float) -> float:
 
 
 @compiled(inline=True, calls=FILES)
-def local_wind(node: Floats, ambient: float) -> tuple[float, float]:
-    """A node's speed as a share of the free stream, and its turbulence intensity."""
-    return max(0.0, 1.0 - node[DEFICIT]), math.sqrt(ambient**2 + node[ADDED] ** 2)
+def inflow_at(node: Floats, ambient: float) -> wakes.Inflow:
+    """The wind at a node, with its speed as a share of the free stream."""
+    turbulence = math.sqrt(ambient**2 + node[ADDED] ** 2)
+    return wakes.Inflow(max(0.0, 1.0 - node[DEFICIT]), turbulence, node[CROSS_FLOW])
 
 
 @compiled(inline=True, calls=FILES)
-def operate(curve: Floats, speed: float, yaw: float) -> tuple[float, float, float]:
-    """A turbine's watts, thrust and wake angle, at a speed in m/s and a yaw in degrees."""
+def operate(
+    graph: WakeGraph, speed: float, cross_flow: float, yaw: float
+) -> tuple[float, float, float, float]:
+    """A turbine's watts, and its wake's thrust, angle and cross-flow. The yaw is in degrees."""
     if abs(yaw) >= 90.0:
-        return 0.0, 0.0, 0.0
-    watts, wake = wakes.operate(curve, speed, 0.0, 0.0, math.radians(yaw))
-    return watts, wake.thrust, wake.angle
+        return 0.0, 0.0, 0.0, 0.0
+    inflow = wakes.Inflow(speed, 0.0, cross_flow)
+    watts, wake = wakes.operate(graph.model, graph.curve, inflow, 0.0, math.radians(yaw))
+    return watts, wake.thrust, wake.angle, wake.cross_flow
 
 
 @compiled(calls=FILES)
@@ -144,30 +152,36 @@ def simulate(graph: WakeGraph, turned: Floats, is_steered: Ints, upwind_first: I
     once.
     """
     nodes, pairs, length, total = graph.nodes, graph.pairs, turned.shape[1], 0.0
+    model = graph.model
     for index in range(len(nodes)):
         nodes[index, DEFICIT] = nodes[index, ADDED] = nodes[index, NEXT_ADDED] = 0.0
+        nodes[index, CROSS_FLOW] = 0.0
     for step in range(length):
         for turbine in upwind_first:
             index = turbine * length + step
             node = nodes[index]
             yaw = yaw_at(graph.directions, step, turned[turbine, step]) * is_steered[turbine]
-            share, turbulence = local_wind(node, graph.ambient)
-            watts, thrust, angle = operate(graph.curve, share * node[FREE_STREAM], yaw)
+            share, turbulence, inflowing = inflow_at(node, graph.ambient)
+            watts, thrust, angle, cross_flow = operate(
+                graph, share * node[FREE_STREAM], inflowing, yaw
+            )
             total += watts if step else 0.0
-            node[COSINE] = cosine_of(yaw)
+            node[FELT] = wakes.felt_share(model, cosine_of(yaw))
             if graph.firsts[index] == graph.firsts[index + 1]:
                 continue
-            growth = wakes.growth_rate(turbulence)
-            wake = transport.stored_wake(share, thrust, growth, angle, graph.factor)
-            mouth, slope = wakes.cone(wake)
+            growth = wakes.growth_rate(model, turbulence)
+            wake = wakes.wake_of(share, thrust, growth, angle, cross_flow, graph.factor)
+            mouth, slope = wakes.cone(model, wake)
             for at in range(graph.firsts[index], graph.firsts[index + 1]):
                 pair = pairs[at]
                 pair[OWN_DEFICIT] = 0.0
                 if abs(pair[SIDE]) >= mouth + slope * pair[DOWN]:
                     continue
-                pair[OWN_DEFICIT], overlap = wakes.at_rotor(wake, pair[DOWN], pair[SIDE])
+                pair[OWN_DEFICIT], overlap = wakes.at_rotor(model, wake, pair[DOWN], pair[SIDE])
                 target = nodes[np.uint64(pair[TARGET])]
                 target[DEFICIT] += pair[OWN_DEFICIT]
+                if cross_flow:
+                    target[CROSS_FLOW] += cross_flow * overlap * wakes.skew_left(model, pair[DOWN])
                 added = overlap * wake.added_turbulence * pair[DECAY]
                 target[NEXT_ADDED] = max(target[NEXT_ADDED], min(target[ADDED], added))
                 if added > target[ADDED]:

@@ -6,9 +6,9 @@ A *pair* is a node and one that its wake may reach.
 
 A sweep goes from upwind to downwind. It gives each turbine the yaw that is best for its own power,
 for that of the turbines that it wakes, and for their *adjoints*: the derivatives of all the power
-further downwind by their speed and turbulence. A pass the other way computes those. A sweep thus
-costs a few visits to each pair, where exact coordinate ascent would run the whole farm for each
-trial yaw. Both stop at the same points.
+further downwind by their speed, turbulence and cross-flow. A pass the other way computes those. A
+sweep thus costs a few visits to each pair, where exact coordinate ascent would run the whole farm
+for each trial yaw. Both stop at the same points.
 """
 
 import math
@@ -16,11 +16,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wind_gym.farms.wind_farm import wakes
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.compiling import compiled
 
-_CALLS = (wakes.FILE,)
+_CALLS = wakes.FILES
 _SCANNED_YAWS, _MOST_SWEEPS = 9, 12
 _SMALL_GAIN = 1e-5  # of the power; a sweep that gains less ends the ascent
 _FIRST_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.05, 0.1, 1e-3  # radians
@@ -47,10 +48,12 @@ _NO: Any = np.False_
     ADDED_LATER,  # the largest from the wakes that `set_adjoints` has visited
     SPEED_ADJOINT,
     TURBULENCE_ADJOINT,
-    COSINE,  # of its yaw
+    FELT,  # `wakes.felt_share` at its yaw
     IS_REACHED,  # whether any wake may reach it
+    CROSS_FLOW,
+    CROSS_FLOW_ADJOINT,
     NODE_FIELDS,
-) = range(11)
+) = range(13)
 (
     PAIR_DOWN,
     PAIR_SIDE,
@@ -61,8 +64,10 @@ _NO: Any = np.False_
     OTHERS_ADDED,
     TRIAL_DEFICIT,  # this and the next are written by `_try_wake`
     TRIAL_OVERLAP,
+    SKEW_LEFT,  # `wakes.skew_left` at its distance
+    OWN_CROSS_FLOW,
     PAIR_FIELDS,
-) = range(10)
+) = range(12)
 
 
 class Problem(NamedTuple):
@@ -77,6 +82,7 @@ class Problem(NamedTuple):
     step sizes, `strides`, are by step. Angles are in radians.
     """
 
+    model: WakeModel
     curve: Floats
     speed: float
     ambient: float
@@ -99,16 +105,15 @@ def link(problem: Problem, most_thrust: float) -> int:
     `most_thrust` bounds the thrust coefficient of every turbine in this wind.
     """
     nodes, pairs, count, room = problem.nodes, problem.pairs, 0, len(problem.targets)
-    widest_angle = 0.5 * most_thrust * min(0.29, math.sin(problem.max_yaw))  # sin cos⁴ ≤ 0.29
-    most_added = wakes.added_turbulence(most_thrust, problem.factor)
+    model = problem.model
     for node in range(nodes.shape[1]):
-        nodes[ADDED, node] = 0.0
+        nodes[ADDED, node] = nodes[CROSS_FLOW, node] = 0.0
     for node in range(nodes.shape[1]):
-        growth = wakes.growth_rate(math.hypot(problem.ambient, nodes[ADDED, node]))
-        widest = wakes.Wake(
-            0.0, most_thrust, wakes.first_width(most_thrust), growth, widest_angle, 0.0
-        )
-        problem.firsts[node], (mouth, slope) = count, wakes.cone(widest)
+        # Until the first sweep, these two rows hold the most that can reach each node.
+        turbulence = math.hypot(problem.ambient, nodes[ADDED, node])
+        inflow = wakes.Inflow(0.0, turbulence, nodes[CROSS_FLOW, node])
+        widest = wakes.widest_wake(model, inflow, most_thrust, problem.factor, problem.max_yaw)
+        problem.firsts[node], (mouth, slope) = count, wakes.cone(model, widest)
         for other in range(node + problem.n_winds, nodes.shape[1], problem.n_winds):
             down, side = (
                 nodes[DOWN, other] - nodes[DOWN, node],
@@ -116,16 +121,18 @@ def link(problem: Problem, most_thrust: float) -> int:
             )
             if down <= 0.0 or abs(side) >= mouth + slope * down:
                 continue
-            width = widest.first_width + growth * down
-            aside = abs(side) - wakes.centre_line(widest, wakes.bend_lengths(down)) - wakes.RADIUS
+            width = widest.first_width + widest.growth * down
+            aside = abs(side) - wakes.centre_line(model, widest, down) - wakes.RADIUS
             if aside >= _REACH * width:
                 continue
             decay, nodes[IS_REACHED, other] = wakes.turbulence_decay(down), 1.0
             if aside < 2.0 * width:
-                nodes[ADDED, other] = max(nodes[ADDED, other], most_added * decay)
+                nodes[ADDED, other] = max(nodes[ADDED, other], widest.added_turbulence * decay)
+                nodes[CROSS_FLOW, other] += widest.cross_flow * wakes.skew_left(model, down)
             if count + wakes.LANES < room:
                 pairs[PAIR_DOWN, count], pairs[PAIR_SIDE, count] = down, side
                 pairs[DECAY, count], problem.targets[count] = decay, other
+                pairs[SKEW_LEFT, count] = wakes.skew_left(model, down)
             count += 1
         problem.ends[node] = count
         while count % wakes.LANES:
@@ -137,11 +144,17 @@ def link(problem: Problem, most_thrust: float) -> int:
 
 
 @compiled(inline=True, calls=_CALLS)
-def _local_wind(problem: Problem, node: int) -> tuple[float, float]:
-    """The speed in m/s and the turbulence intensity at a node."""
+def _inflow(problem: Problem, node: int) -> wakes.Inflow:
+    """The wind at a node."""
     added = problem.nodes[ADDED, node]
     speed = max(0.0, problem.speed - problem.nodes[DEFICIT, node])
-    return speed, math.sqrt(problem.ambient * problem.ambient + added * added)
+    turbulence = math.sqrt(problem.ambient * problem.ambient + added * added)
+    return wakes.Inflow(speed, turbulence, problem.nodes[CROSS_FLOW, node])
+
+
+@compiled(inline=True, calls=_CALLS)
+def _operate(problem: Problem, inflow: wakes.Inflow, yaw: float) -> tuple[float, wakes.Wake]:
+    return wakes.operate(problem.model, problem.curve, inflow, problem.factor, yaw)
 
 
 @compiled(inline=True, calls=_CALLS)
@@ -149,6 +162,7 @@ def _try_wake(problem: Problem, node: int, wake: wakes.Wake) -> None:
     """Put this wake's deficit and overlap at each of the node's pairs in their TRIAL rows."""
     first, last, pairs = problem.firsts[node], problem.firsts[node + 1], problem.pairs
     wakes.spread(
+        problem.model,
         wake,
         pairs[PAIR_DOWN, first:last],
         pairs[PAIR_SIDE, first:last],
@@ -170,13 +184,16 @@ def _wake_value(problem: Problem, node: int, wake: wakes.Wake, is_new: bool) -> 
         other = problem.targets[pair]
         deficit = nodes[DEFICIT, other] - pairs[OWN_DEFICIT, pair] + pairs[TRIAL_DEFICIT, pair]
         speed = max(0.0, problem.speed - deficit)
-        watts = wakes.on_curve_yawed(problem.curve, speed, nodes[COSINE, other])[0]
+        watts = wakes.on_curve_yawed(problem.curve, speed, nodes[FELT, other])[0]
         value += nodes[WEIGHT, other] * watts + nodes[SPEED_ADJOINT, other] * speed
         added = max(
             pairs[OTHERS_ADDED, pair],
             wake.added_turbulence * pairs[TRIAL_OVERLAP, pair] * pairs[DECAY, pair],
         )
         value += nodes[TURBULENCE_ADJOINT, other] * math.sqrt(problem.ambient**2 + added * added)
+    for pair in range(problem.firsts[node], problem.ends[node] if wake.cross_flow else 0):
+        cross_flow = wake.cross_flow * pairs[TRIAL_OVERLAP, pair] * pairs[SKEW_LEFT, pair]
+        value += nodes[CROSS_FLOW_ADJOINT, problem.targets[pair]] * cross_flow
     return value
 
 
@@ -185,8 +202,7 @@ def yaw_value(problem: Problem, step: int, yaw: float) -> float:
     """The farm's power with this yaw at this step, to first order and up to a constant."""
     value = 0.0
     for node in range(step * problem.n_winds, (step + 1) * problem.n_winds):
-        speed, turbulence = _local_wind(problem, node)
-        watts, wake = wakes.operate(problem.curve, speed, turbulence, problem.factor, yaw)
+        watts, wake = _operate(problem, _inflow(problem, node), yaw)
         value += problem.nodes[WEIGHT, node] * watts + _wake_value(problem, node, wake, _YES)
     return value
 
@@ -227,18 +243,15 @@ def sweep(problem: Problem, improve: bool, scan: bool) -> float:
     for node in range(nodes.shape[1]):
         nodes[ADDED, node] = 0.0
         if not improve:
-            nodes[DEFICIT, node] = 0.0
+            nodes[DEFICIT, node] = nodes[CROSS_FLOW, node] = 0.0
     for step in range(len(problem.yaws)):
         own_nodes = range(step * problem.n_winds, (step + 1) * problem.n_winds)
         if improve:
             improve_yaw(problem, step, scan)
         for node in own_nodes:
-            speed, turbulence = _local_wind(problem, node)
-            watts, wake = wakes.operate(
-                problem.curve, speed, turbulence, problem.factor, problem.yaws[step]
-            )
+            watts, wake = _operate(problem, _inflow(problem, node), problem.yaws[step])
             total += nodes[WEIGHT, node] * watts
-            nodes[COSINE, node] = math.cos(problem.yaws[step])
+            nodes[FELT, node] = wakes.felt_share(problem.model, math.cos(problem.yaws[step]))
             _try_wake(problem, node, wake)
             for pair in range(problem.firsts[node], problem.ends[node]):
                 other, deficit = problem.targets[pair], pairs[TRIAL_DEFICIT, pair]
@@ -247,7 +260,19 @@ def sweep(problem: Problem, improve: bool, scan: bool) -> float:
                 pairs[OWN_DEFICIT, pair], pairs[OWN_ADDED, pair] = deficit, added
                 pairs[EARLIER, pair] = nodes[ADDED, other]
                 nodes[ADDED, other] = max(nodes[ADDED, other], added)
+                if problem.model.secondary_steering:
+                    own = wake.cross_flow * pairs[TRIAL_OVERLAP, pair] * pairs[SKEW_LEFT, pair]
+                    nodes[CROSS_FLOW, other] += own - (
+                        pairs[OWN_CROSS_FLOW, pair] if improve else 0.0
+                    )
+                    pairs[OWN_CROSS_FLOW, pair] = own
     return total
+
+
+@compiled(inline=True, calls=_CALLS)
+def _slope(problem: Problem, node: int, nudged: wakes.Inflow, yaw: float, value: float) -> float:
+    """The derivative of a wake's `value` by the part of its turbine's inflow that is nudged."""
+    return (_wake_value(problem, node, _operate(problem, nudged, yaw)[1], _YES) - value) / _NUDGE
 
 
 @compiled(calls=_CALLS)
@@ -266,29 +291,26 @@ def set_adjoints(problem: Problem, gradient: Floats) -> None:
             other = problem.targets[pair]
             pairs[OTHERS_ADDED, pair] = max(pairs[EARLIER, pair], nodes[ADDED_LATER, other])
             nodes[ADDED_LATER, other] = max(nodes[ADDED_LATER, other], pairs[OWN_ADDED, pair])
-        step, (speed, turbulence) = node // problem.n_winds, _local_wind(problem, node)
-        yaw = problem.yaws[step]
-        watts, wake = wakes.operate(problem.curve, speed, turbulence, problem.factor, yaw)
+        step, inflow = node // problem.n_winds, _inflow(problem, node)
+        yaw, (speed, turbulence, cross_flow) = problem.yaws[step], inflow
+        watts, wake = _operate(problem, inflow, yaw)
         value = _wake_value(problem, node, wake, _NO)
         if len(gradient):
             nudge = 0.1 * _NUDGE
-            turned_watts, turned = wakes.operate(
-                problem.curve, speed, turbulence, problem.factor, yaw + nudge
-            )
+            turned_watts, turned = _operate(problem, inflow, yaw + nudge)
             gain = _wake_value(problem, node, turned, _YES) - value
             gradient[step] += (gain + nodes[WEIGHT, node] * (turned_watts - watts)) / nudge
         nodes[SPEED_ADJOINT, node] = nodes[TURBULENCE_ADJOINT, node] = 0.0
+        nodes[CROSS_FLOW_ADJOINT, node] = 0.0
         if problem.firsts[node] == problem.ends[node] or not nodes[IS_REACHED, node]:
             continue
-        faster = wakes.operate(problem.curve, speed + _NUDGE, turbulence, problem.factor, yaw)[1]
-        growth = wakes.growth_rate(turbulence + _NUDGE)
-        rougher = wakes.Wake(
-            speed, wake.thrust, wake.first_width, growth, wake.angle, wake.added_turbulence
-        )
-        nodes[SPEED_ADJOINT, node] = (_wake_value(problem, node, faster, _YES) - value) / _NUDGE
-        nodes[TURBULENCE_ADJOINT, node] = (
-            _wake_value(problem, node, rougher, _YES) - value
-        ) / _NUDGE
+        faster = wakes.Inflow(speed + _NUDGE, turbulence, cross_flow)
+        nodes[SPEED_ADJOINT, node] = _slope(problem, node, faster, yaw, value)
+        rougher = wakes.Inflow(speed, turbulence + _NUDGE, cross_flow)
+        nodes[TURBULENCE_ADJOINT, node] = _slope(problem, node, rougher, yaw, value)
+        if problem.model.secondary_steering:
+            skewed = wakes.Inflow(speed, turbulence, cross_flow + _NUDGE)
+            nodes[CROSS_FLOW_ADJOINT, node] = _slope(problem, node, skewed, yaw, value)
 
 
 @compiled(calls=_CALLS)

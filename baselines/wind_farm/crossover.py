@@ -11,11 +11,11 @@ import numpy as np
 
 from baselines.wind_farm import ascent, polish
 from baselines.wind_farm.ascent import Problem
-from wind_gym.farms.wind_farm import wakes
+from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.compiling import compiled
 
-_CALLS = (wakes.FILE, ascent.__file__, polish.__file__)
+_CALLS = (*wakes.FILES, ascent.__file__, polish.__file__)
 # NumPy's integers, since Numba would compile `climb` anew for each of Python's.
 _NO_SCANS, _ONE_SCAN, _TWO_SCANS = cast(list[int], np.arange(3))
 # Two yaws differ if they are this many radians apart: from two starts, and after a perturbation.
@@ -78,7 +78,7 @@ def adopt(
 
 @compiled(calls=_CALLS)
 def search(
-    fields: Problem,
+    problem: Problem,
     most_thrust: float,
     starts: Floats,
     perturbations: Floats,
@@ -92,11 +92,10 @@ def search(
     Each of `perturbations` is then added to the best yaws for a fresh ascent, until `patience` of
     them in a row have led back there: corners in a turbine's curves make many optima close by.
 
-    It returns the room that the pairs need, and does nothing if they do not fit. `fields` may be a
-    plain tuple, which Numba takes a hundred times faster than a named one. The last three arrays
-    are scratch.
+    It returns the room that the pairs need, and does nothing if they do not fit. The last three
+    arrays are scratch.
     """
-    problem, best = Problem(*fields), starts[0]
+    best = starts[0]
     room = ascent.link(problem, most_thrust)
     if room > len(problem.targets):
         return room

@@ -6,11 +6,11 @@ weak Wolfe line search copes with both (Lewis and Overton, 2013).
 
 from baselines.wind_farm import ascent
 from baselines.wind_farm.ascent import Problem
-from wind_gym.farms.wind_farm import wakes
+from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
-_CALLS = (wakes.FILE, ascent.__file__)
+_CALLS = (*wakes.FILES, ascent.__file__)
 WORK_ROWS = 5  # the scratch array `work` has shape (WORK_ROWS, turbines)
 _ITERATIONS, _LINE_STEPS, _PATIENCE = 80, 8, 3
 _SMALL_GAIN = 5e-8

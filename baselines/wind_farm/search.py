@@ -5,14 +5,13 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import cast
 
 import numpy as np
 
 from baselines.wind_farm import ascent, crossover, polish
-from wind_gym.farms.wind_farm import wakes
 from wind_gym.farms.wind_farm.layouts import orders_of_play
 from wind_gym.farms.wind_farm.site import Belief, Site, Winds
+from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats
 from wind_gym.support.parallel import thread_count
 
@@ -110,9 +109,8 @@ def _solve_each(site: Site, winds: Winds, belief: Belief | None) -> Floats:
         found = limit * starts
         while True:
             problem = new_problem(site, speed, winds.turbulence_intensity[index], nodes, room)
-            fields = cast(ascent.Problem, tuple(problem))
             needed = crossover.search(
-                fields,
+                problem,
                 most_thrusts[index],
                 found,
                 limit * perturbations,
@@ -133,6 +131,7 @@ def new_problem(
     _, n_turbines, n_winds = nodes.shape
     firsts, ends = np.empty((2, n_turbines * n_winds + 1), np.int64)
     return ascent.Problem(
+        site.wake_model,
         site.curve,
         speed,
         ambient,

@@ -4,9 +4,11 @@ farm         `DynamicWindFarm`, which checks the parameters
 site         those parameters as arrays, and what an episode draws
 observation  the place and bounds of each feature
 episodes     the simulators, which own the state arrays and call `kernels`
-kernels      the compiled reset, step and observation, which use the next two
+state        those arrays, in named groups
+kernels      the compiled reset and step, which call the next three in turn
 wind         the free stream at each step
-transport    wakes on their way between turbines
+flow         wakes on their way between turbines, and so each turbine's wind and power
+sensors      what the turbines measure, and the observation
 series       a measured wind series; `fitting` estimates its spread and memory
 field        the wind between the turbines, for pictures
 """

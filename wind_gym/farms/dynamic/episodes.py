@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wind_gym.farms.base import Draw, Info, Options, Transition
-from wind_gym.farms.dynamic import kernels, observation, transport, wind
-from wind_gym.farms.dynamic.site import MAX_TURN, PATHS, Conditions, DynamicSite
+from wind_gym.farms.dynamic import kernels, observation, state, wind
+from wind_gym.farms.dynamic.site import PATHS, Conditions, DynamicSite
+from wind_gym.farms.dynamic.state import State
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values
 from wind_gym.support.parallel import in_parallel
@@ -23,7 +24,7 @@ class Snapshot(NamedTuple):
         direction, speed, ambient: The free stream, in degrees and m/s, and its turbulence.
         positions: East and north in rotor diameters, of shape (num_envs, turbines, 2).
         yaw, watts: Of shape (num_envs, turbines). Yaws are in degrees.
-        wakes: The wakes just shed, of shape (num_envs, turbines, 4), as in `transport`'s `history`.
+        wakes: The wakes just shed, of shape (num_envs, turbines, 4), as in `State.history`.
     """
 
     step: Ints
@@ -41,36 +42,33 @@ def _info(watts: Floats, yaw: Floats, travel: Floats, direction: Values) -> Info
 
 
 class DynamicBatch:
-    """A `Batch` of a `DynamicWindFarm`. `kernels.py` describes its state."""
+    """A `Batch` of a `DynamicWindFarm`."""
 
     def __init__(self, site: DynamicSite, num_envs: int) -> None:
-        n_turbines, lag = site.steady.n_turbines, site.longest_lag
         self._site, self._size = site, num_envs
-        self._envs_per_thread = max(1, _TURBINES_PER_THREAD // n_turbines)
-        self._winds = np.zeros((num_envs, wind.WIND_FIELDS))
-        self._farms = np.zeros((num_envs, kernels.FARM_FIELDS))
-        self._turbines = np.zeros((num_envs, transport.TURBINE_FIELDS, n_turbines))
-        self._history = np.zeros((num_envs, lag * n_turbines, 4))
-        self._sums = np.zeros((num_envs, 2, lag + 1))
-        self._paths = np.zeros((num_envs, len(PATHS), 0))  # until a reset gives some
+        self._envs_per_thread = max(1, _TURBINES_PER_THREAD // site.steady.n_turbines)
+        self._state = state.new_state(site, num_envs)
         self._none_idle = np.zeros(num_envs, np.bool_)
         # What the last step observed, until `observe` hands it out.
         self._observations: Observations | None = None
 
-    def kernel_arguments(self) -> tuple[Any, ...]:
-        """The first arguments of `kernels.reset` and `kernels.step_envs`.
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        if "_state" not in stored:  # release 0.3 kept the arrays apart, and had fewer fields
+            names = ("_winds", "_paths", "_farms", "_turbines", "_history", "_sums")
+            earlier = State(*map(stored.pop, names))
+            today = state.new_state(stored["_site"], stored["_size"])._replace(paths=earlier.paths)
+            for old, new in zip(earlier, today, strict=True):
+                new[tuple(map(slice, old.shape))] = old
+            stored["_state"] = today
+        vars(self).update(stored)
 
-        They are the state arrays, the site's arrays, and new scratch arrays for one thread.
-        """
+    def kernel_arguments(self) -> tuple[Any, Any, Any]:
+        """The state, the parameters and one thread's scratch, as the kernels take them."""
         site = self._site
-        return (
-            *(self._winds, self._farms, self._turbines, self._history, self._sums, self._paths),
-            *(site.constants, site.steady.curve, site.steered, site.records),
-            *kernels.scratch(site.steady.n_turbines, site.longest_lag),
-        )
+        return tuple(self._state), tuple(state.parameters_of(site)), tuple(state.new_scratch(site))
 
     def new_outputs(self) -> tuple[Floats, Floats, Observations]:
-        """Empty `scalars`, `arrays` and `observations` for `kernels.step_envs`."""
+        """Empty `outputs` for `kernels.step`."""
         site, size = self._site, self._size
         observations = np.empty((size, len(site.steered), observation.SIZE), np.float32)
         return np.empty((2, size)), np.empty((3, size, site.steady.n_turbines)), observations
@@ -85,17 +83,18 @@ class DynamicBatch:
         where = np.arange(self._size) if envs is None else np.flatnonzero(envs)
         given = {name: each[where] if np.ndim(each) else each for name, each in options.items()}
         conditions = site.conditions(uniforms[:, where], given)
-        self._winds[where] = wind.new_winds(conditions, site.records)
+        self._state.wind[where] = wind.new_winds(conditions, site.records)
         for index, name in enumerate(PATHS):
             if name in given:
-                if not self._paths.size:
-                    self._paths = np.zeros((self._size, len(PATHS), site.episode_steps + 1))
-                self._paths[where, index] = given[name]
-                self._winds[where, wind.HAS_DIRECTIONS + index] = True
+                if not self._state.paths.size:
+                    paths = np.zeros((self._size, len(PATHS), site.episode_steps + 1))
+                    self._state = self._state._replace(paths=paths)
+                self._state.paths[where, index] = given[name]
+                self._state.wind[where, wind.HAS_DIRECTIONS + index] = True
 
         def work(first: int, last: int) -> None:
             layouts = site.steady.layouts(conditions.layout_seed[first:last])
-            kernels.reset(*self.kernel_arguments(), where[first:last], layouts)  # type: ignore[call-arg]
+            kernels.reset(*self.kernel_arguments(), where[first:last], layouts)
 
         in_parallel(work, len(where), self._envs_per_thread)
         self._observations = None
@@ -111,7 +110,7 @@ class DynamicBatch:
         )
 
         def work(first: int, last: int) -> None:
-            kernels.step_envs(*self.kernel_arguments(), *inputs, *outputs, first, last)  # type: ignore[call-arg]
+            kernels.step(*self.kernel_arguments(), inputs, outputs, first, last)
 
         in_parallel(work, self._size, self._envs_per_thread)
         (reward, direction), (watts, yaw, travel), observations = outputs
@@ -123,52 +122,41 @@ class DynamicBatch:
         ready, self._observations = self._observations, None
         if ready is not None:
             return ready
-        site, observations = self._site, self.new_outputs()[2]
+        observations = self.new_outputs()[2]
 
         def work(first: int, last: int) -> None:
-            found, _, _, frame, _ = kernels.scratch(site.steady.n_turbines, 0)
-            kernels.observe(
-                self._winds,
-                self._farms,
-                self._turbines,
-                site.constants,
-                site.steady.curve,
-                site.steered,
-                found,
-                frame,
-                observations,
-                first,
-                last,
-            )
+            kernels.observe(*self.kernel_arguments(), observations, first, last)
 
         in_parallel(work, self._size, 4 * self._envs_per_thread)
         return observations
 
     def info(self, step: int | Ints) -> Info:
         watts, yaw, action = (
-            self._turbines[:, field].copy()
-            for field in (transport.WATTS, transport.YAW, transport.ACTION)
+            self._state.turbines[:, field].copy()
+            for field in (state.WATTS, state.YAW, state.ACTION)
         )
-        travel = np.abs(action) * self._site.constants[MAX_TURN]
-        return _info(watts, yaw, travel, self._winds[:, wind.DIRECTION].copy())
+        travel = np.abs(action) * self._site.constants.max_turn
+        return _info(watts, yaw, travel, self._state.wind[:, wind.DIRECTION].copy())
 
     def conditions(self) -> Mapping[str, Floats]:
-        return Conditions(*self._winds[:, : len(Conditions._fields)].T.copy()).options()
+        return Conditions(*self._state.wind[:, : len(Conditions._fields)].T.copy()).options()
 
     def snapshot(self) -> Snapshot:
         """The present step, for pictures."""
-        step = self._winds[:, wind.STEP].astype(np.int64)
-        row = step % self._farms[:, kernels.RING].astype(np.int64)
-        by_step = self._history.reshape(self._size, -1, self._site.steady.n_turbines, 4)
+        step = self._state.wind[:, wind.STEP].astype(np.int64)
+        row = step % self._state.farm[:, state.RING].astype(np.int64)
+        by_step = self._state.history.reshape(
+            self._size, self._site.longest_lag, -1, self._site.shed_fields
+        )
         return Snapshot(
             step,
-            self._winds[:, wind.DIRECTION],
-            self._winds[:, wind.SPEED],
-            self._winds[:, wind.AMBIENT],
-            self._turbines[:, [transport.EAST, transport.NORTH]].transpose(0, 2, 1),
-            self._turbines[:, transport.YAW],
-            self._turbines[:, transport.WATTS],
-            by_step[np.arange(self._size), row],
+            self._state.wind[:, wind.DIRECTION],
+            self._state.wind[:, wind.SPEED],
+            self._state.wind[:, wind.AMBIENT],
+            self._state.turbines[:, [state.EAST, state.NORTH]].transpose(0, 2, 1),
+            self._state.turbines[:, state.YAW],
+            self._state.turbines[:, state.WATTS],
+            by_step[np.arange(self._size), row, :, :4],
         )
 
 
@@ -181,6 +169,15 @@ class DynamicEpisode:
         self._action, self._idle = np.zeros((1, len(site.steered))), np.zeros(1, np.bool_)
         self._outputs = self._batch.new_outputs()
 
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        vars(self).update(stored)
+        self._bind()
+
+    def _bind(self) -> None:
+        """Gather the arguments of `kernels.step` once, and not at each step."""
+        inputs = (self._action, self._idle)
+        self._arguments = (*self._batch.kernel_arguments(), inputs, self._outputs, 0, 1)
+
     def check_options(self, options: Options) -> Options:
         for name in options.keys() - PATHS.keys():
             checks.number(name, options[name])
@@ -189,20 +186,13 @@ class DynamicEpisode:
     def reset(self, rng: np.random.Generator, options: Options) -> Observations:
         paths = {name: np.atleast_2d(options[name]) for name in PATHS if name in options}
         self.steps_done = self._batch.reset(lambda sample: sample(rng), None, {**options, **paths})
-        inputs = (self._action, self._idle)
-        self._arguments: tuple[Any, ...] = (
-            *self._batch.kernel_arguments(),
-            *inputs,
-            *self._outputs,
-            0,
-            1,
-        )
+        self._bind()
         first: Observations = self._batch.observe(0)[0]
         return first
 
     def step(self, rng: np.random.Generator, action: Values) -> Transition:
         self._action[0] = action
-        kernels.step_envs(*self._arguments)
+        kernels.step(*self._arguments)
         self.steps_done += 1
         scalars, arrays, observations = self._outputs
         (reward,), (direction,) = scalars.tolist()

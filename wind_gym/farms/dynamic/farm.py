@@ -147,8 +147,7 @@ class DynamicWindFarm(BaseWindFarm):
 
         All three have shape (..., turbines), and the parts sum to the reward.
         """
-        earned = power_watts * self.site.steady.reward_per_watt - self.travel_price * travel
-        return earned / self.n_turbines
+        return self.site.reward(power_watts, travel)
 
     @cached_property
     def site(self) -> DynamicSite:

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from wind_gym.farms.dynamic import transport
-from wind_gym.farms.dynamic.site import SLOWEST_WAKE, STEP_LENGTH, DynamicSite
-from wind_gym.farms.wind_farm import neighbours, wakes
+from wind_gym.farms.dynamic.flow import FILES, lag_of, pace_of
+from wind_gym.farms.dynamic.site import DynamicSite
+from wind_gym.farms.wind_farm import neighbours
 from wind_gym.farms.wind_farm.field import FlowMap
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
@@ -24,31 +26,33 @@ def with_wakes(
         directions: The wind at the latest steps, in degrees, from the present one backwards.
         shed: The wakes shed at those steps, of shape (steps, turbines, 4).
     """
-    steps_per_diameter = 1.0 / (max(flow.speeds[0, 0], SLOWEST_WAKE) * site.constants[STEP_LENGTH])
+    pace = pace_of(flow.speeds[0, 0], site.constants.step_length)
     west, east, south, north = flow.extent
-    longest = int(math.hypot(east - west, north - south) * steps_per_diameter) + 2
+    longest = int(math.hypot(east - west, north - south) * pace) + 2
     # Before the earliest step that is known, the wind and the wakes were as they were then.
     past = np.arange(longest + 1).clip(max=len(directions) - 1)
     sums = np.exp(1j * np.radians(directions[past])).cumsum()
     means = np.exp(1j * np.angle(sums))
     shares = np.ones(flow.speeds.size)
     _subtract_wakes(
+        site.steady.wake_model,
         np.ascontiguousarray(positions),
         np.ascontiguousarray(shed.transpose(1, 0, 2), np.float64),
         np.array([means.imag, means.real]),
-        steps_per_diameter,
+        pace,
         *flow.points(),
         shares,
     )
     return flow._replace(speeds=flow.speeds * shares.clip(min=0.0).reshape(flow.speeds.shape))
 
 
-@compiled(calls=transport.FILES)
+@compiled(calls=FILES)
 def _subtract_wakes(
+    model: WakeModel,
     positions: Floats,
     shed: Floats,
     means: Floats,
-    steps_per_diameter: float,
+    pace: float,
     easts: Floats,
     norths: Floats,
     shares: Floats,
@@ -62,9 +66,9 @@ def _subtract_wakes(
         past = shed[source]
         for point in range(len(shares)):
             east, north = easts[point] - positions[source, 0], norths[point] - positions[source, 1]
-            lag = transport.lag_of(math.sqrt(east * east + north * north), steps_per_diameter)
+            lag = lag_of(math.sqrt(east * east + north * north), pace)
             down, side = neighbours.down_and_side(east, north, means[0, lag - 1], means[1, lag - 1])
             if down > 0.0 and abs(side) < 2.0 + down:  # no wake is wider
                 row = past[min(lag, len(past) - 1)]
-                wake = transport.stored_wake(row[0], row[1], row[2], row[3], 0.0)
-                shares[point] -= wakes.at_point(wake, down, side)
+                wake = wakes.wake_of(row[0], row[1], row[2], row[3], 0.0, 0.0)
+                shares[point] -= wakes.at_point(model, wake, down, side)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,24 +19,40 @@ from wind_gym.support.arrays import Floats, Ints
 SLOWEST_WAKE = 3.0  # m/s; in a lighter wind, wakes still travel this fast
 MAX_WIND_SEED = 2.0**53
 MAX_BYTES = 8e9
-WAKE_BYTES = 32  # what is kept of each turbine's wake at each step
 _TURBINE_BYTES = 300  # its state, observation and infos
 _MAX_PATH_VALUES = 200_000_000
+_Amount = TypeVar("_Amount", float, Floats)
 
-# The entries of `DynamicSite.constants`.
-(
-    TIME_STEP,  # seconds
-    MAX_TURN,  # degrees a step
-    STEP_LENGTH,  # the rotor diameters that a wind of 1 m/s covers in a step
-    SPREAD,  # `direction_spread`, in degrees
-    MEMORY,  # `direction_memory`, in seconds
-    PERSISTENCE,  # the direction's correlation over one step
-    VANE_ERROR,  # degrees
-    OWN_GAIN,  # of the low-pass filter on a turbine's own vane
-    FARM_GAIN,  # of the Kalman filter on the mean of the steered turbines' vanes
-    TRAVEL_PRICE,
-    REWARD_PER_WATT,
-) = range(11)
+
+class Constants(NamedTuple):
+    """The numbers that the compiled code needs. Angles are in degrees, and times in seconds.
+
+    Attributes:
+        max_turn: The most that a turbine turns in a step.
+        step_length: The rotor diameters that a wind of 1 m/s covers in a step.
+        spread, memory, persistence: Of the direction; the last is its correlation over one step.
+        own_gain: That of the low-pass filter on a turbine's own vane.
+        farm_gain: That of the Kalman filter on the mean of the steered turbines' vanes.
+    """
+
+    time_step: float
+    max_turn: float
+    step_length: float
+    spread: float
+    memory: float
+    persistence: float
+    vane_error: float
+    own_gain: float
+    farm_gain: float
+    travel_price: float
+    reward_per_watt: float
+    n_turbines: float
+
+
+def reward(constants: Constants, watts: _Amount, turned: _Amount | float) -> _Amount:
+    """The reward of a step in which turbines make these watts, and turn by these degrees."""
+    earned = watts * constants.reward_per_watt - turned * constants.travel_price
+    return earned / constants.n_turbines
 
 
 class Conditions(NamedTuple):
@@ -93,9 +109,13 @@ class DynamicSite:
     vane_error: float
     travel_price: float
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).pop("constants", None)  # release 0.3 cached them in another form
+
     @cached_property
-    def constants(self) -> Floats:
-        """The scalars that the compiled code needs, in one array, which is quicker to pass."""
+    def constants(self) -> Constants:
+        """The numbers that the compiled code needs."""
         persistence = math.exp(-self.time_step / self.direction_memory)
         own_gain = -math.expm1(-self.time_step / observation.FILTER_SECONDS)
         # The steady-state Kalman gain for a random walk that is measured with noise. It never
@@ -104,21 +124,34 @@ class DynamicSite:
         noise = self.vane_error**2 / len(self.steered)
         prior = 0.5 * (drift + math.sqrt(drift * drift + 4.0 * drift * noise))
         farm_gain = max(own_gain, prior / (prior + noise)) if noise else 1.0
-        return np.array(
-            [
-                self.time_step,
-                self.yaw_rate * self.time_step,
-                self.time_step / self.rotor_diameter,
-                self.direction_spread,
-                self.direction_memory,
-                persistence,
-                self.vane_error,
-                own_gain,
-                farm_gain,
-                self.travel_price,
-                self.steady.reward_per_watt,
-            ]
+        return Constants(
+            self.time_step,
+            self.yaw_rate * self.time_step,
+            self.time_step / self.rotor_diameter,
+            self.direction_spread,
+            self.direction_memory,
+            persistence,
+            self.vane_error,
+            own_gain,
+            farm_gain,
+            self.travel_price,
+            self.steady.reward_per_watt,
+            float(self.steady.n_turbines),
         )
+
+    def reward(self, watts: _Amount, turned: _Amount | float = 0.0) -> _Amount:
+        """The reward for watts and degrees turned: the farm's, or one turbine's part of that."""
+        return reward(self.constants, watts, turned)
+
+    @property
+    def price(self) -> float:
+        """The reward that it costs to turn one turbine by one degree."""
+        return -self.reward(0.0, 1.0)
+
+    @property
+    def shed_fields(self) -> int:
+        """How many numbers are kept of each wake that is under way."""
+        return 4 + bool(self.steady.wake_model.secondary_steering)
 
     @property
     def records(self) -> Floats:
@@ -138,7 +171,7 @@ class DynamicSite:
     def check_size(self, num_envs: int) -> None:
         """Refuse a batch that would take too much memory."""
         n_turbines, lag = self.steady.n_turbines, self.longest_lag
-        each = lag * (n_turbines + 1) * WAKE_BYTES + n_turbines * _TURBINE_BYTES
+        each = lag * (n_turbines + 1) * 8 * self.shed_fields + n_turbines * _TURBINE_BYTES
         if num_envs * each > MAX_BYTES:
             most = int(MAX_BYTES / each)
             remedy = f"num_envs of at most {most:,}" if most else "a smaller layout"

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from wind_gym.farms.dynamic import site
-from wind_gym.farms.dynamic.site import MEMORY, PERSISTENCE, SPREAD, TIME_STEP
+from wind_gym.farms.dynamic.site import Constants
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
@@ -77,15 +77,15 @@ def fill_normals(seed: float, step: int, count: int, normals: Floats) -> None:
 
 @compiled(inline=True, calls=FILES)
 def _from_series(
-    wind: Floats, constants: Floats, records: Floats, normal: float
+    wind: Floats, constants: Constants, records: Floats, normal: float
 ) -> tuple[float, float]:
     """The direction and speed of a wind series at the present step.
 
     Both are linear between records. If the series gives the direction, it gets an
     Ornstein-Uhlenbeck bridge too: the process, given that it is 0 at both records.
     """
-    now = wind[SERIES_START] + wind[STEP] * constants[TIME_STEP]
-    last, elapsed, deviation = int(wind[RECORD]), constants[TIME_STEP], wind[DEVIATION]
+    now = wind[SERIES_START] + wind[STEP] * constants.time_step
+    last, elapsed, deviation = int(wind[RECORD]), constants.time_step, wind[DEVIATION]
     while last + 1 < records.shape[1] and records[0, last + 1] <= now + _TOLERANCE:
         last += 1
         elapsed, deviation = now - records[0, last], 0.0
@@ -98,11 +98,11 @@ def _from_series(
         direction += share * (records[1, last + 1] - direction)
         speed += share * (records[2, last + 1] - speed)
         # The shares of the variance that are new since the last draw, and until the next record.
-        since = -math.expm1(-2.0 * elapsed / constants[MEMORY])
-        until = -math.expm1(-2.0 * (records[0, last + 1] - now) / constants[MEMORY])
+        since = -math.expm1(-2.0 * elapsed / constants.memory)
+        until = -math.expm1(-2.0 * (records[0, last + 1] - now) / constants.memory)
         weight = until / (since + until - since * until)
         deviation *= math.sqrt(1.0 - since) * weight
-        deviation += constants[SPREAD] * math.sqrt(since * weight) * normal
+        deviation += constants.spread * math.sqrt(since * weight) * normal
     if math.isnan(wind[MEAN_DIRECTION]):
         wind[DEVIATION] = deviation
     return direction + deviation, speed
@@ -110,7 +110,7 @@ def _from_series(
 
 @compiled(calls=FILES)
 def set_wind(
-    wind: Floats, constants: Floats, records: Floats, paths: Floats, step: int, normal: float
+    wind: Floats, constants: Constants, records: Floats, paths: Floats, step: int, normal: float
 ) -> None:
     """Set the direction and speed for `step`, which is 0 or follows the last.
 
@@ -120,8 +120,8 @@ def set_wind(
     direction, speed = wind[MEAN_DIRECTION], wind[MEAN_SPEED]
     if not math.isnan(direction):
         # The Ornstein-Uhlenbeck process, exactly. It starts from its stationary distribution.
-        kept = constants[PERSISTENCE] if step else 0.0
-        fresh = constants[SPREAD] * math.sqrt(1.0 - kept * kept) * normal
+        kept = constants.persistence if step else 0.0
+        fresh = constants.spread * math.sqrt(1.0 - kept * kept) * normal
         wind[DEVIATION] = kept * wind[DEVIATION] + fresh
         direction += wind[DEVIATION]
     if records.shape[1]:
@@ -136,7 +136,7 @@ def set_wind(
 
 @compiled(calls=FILES)
 def _fill_paths(
-    winds: Floats, constants: Floats, records: Floats, normals: Floats, paths: Floats
+    winds: Floats, constants: Constants, records: Floats, normals: Floats, paths: Floats
 ) -> None:
     for env in range(len(winds)):
         wind, path = winds[env], paths[env]

@@ -28,7 +28,8 @@ class FarmBatch:
             "num_envs × turbines of a wind farm", num_envs * site.n_turbines, 1, MAX_CELLS
         )
         self._site, self._size = site, num_envs
-        self.frames = np.zeros((num_envs, kernels.FRAME_FIELDS, site.n_turbines))
+        fields = kernels.CROSS_FLOW + bool(site.wake_model.secondary_steering)
+        self.frames = np.zeros((num_envs, fields, site.n_turbines))
         self.winds = np.zeros((num_envs, kernels.WIND_FIELDS))
         self._drawn = np.zeros((len(Winds._fields), num_envs))
         self._observations: Observations | None = None
@@ -71,6 +72,7 @@ class FarmBatch:
             kernels.step_envs(
                 self.frames,
                 self.winds,
+                site.plain_wake_model,
                 site.curve,
                 steps,
                 yaws,
@@ -144,6 +146,7 @@ class FarmEpisode:
         kernels.step_envs(
             batch.frames,
             batch.winds,
+            site.plain_wake_model,
             site.curve,
             self._step,
             self._yaw,

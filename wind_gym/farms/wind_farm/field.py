@@ -5,10 +5,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from wind_gym.farms.wind_farm import kernels, neighbours, wakes
+from wind_gym.farms.wind_farm import kernels, neighbours
 from wind_gym.farms.wind_farm.episodes import FarmBatch
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
@@ -77,6 +79,7 @@ def flow_map(
     _subtract_wakes(
         batch.frames[0],
         batch.winds[0],
+        farm.site.wake_model,
         farm.site.curve,
         acted,
         wind.direction[0],
@@ -86,10 +89,11 @@ def flow_map(
     return flow._replace(speeds=flow.speeds.clip(min=0.0))
 
 
-@compiled(calls=(wakes.FILE, kernels.__file__, *neighbours.FILES))
+@compiled(calls=(*wakes.FILES, kernels.__file__, *neighbours.FILES))
 def _subtract_wakes(
     frame: Floats,
     wind: Floats,
+    model: WakeModel,
     curve: Floats,
     yaws: Floats,
     direction: float,
@@ -99,13 +103,11 @@ def _subtract_wakes(
 ) -> None:
     sine, cosine = math.sin(math.radians(direction)), math.cos(math.radians(direction))
     for step in range(len(yaws)):
-        speed, turbulence = kernels.local_wind(frame, wind, step)
-        wake = wakes.operate(
-            curve, speed, turbulence, wind[kernels.FACTOR], math.radians(yaws[step])
-        )[1]
-        mouth, slope = wakes.cone(wake)
+        inflow, yaw = kernels.inflow_at(frame, wind, step), math.radians(yaws[step])
+        wake = wakes.operate(model, curve, inflow, wind[kernels.FACTOR], yaw)[1]
+        mouth, slope = wakes.cone(model, wake)
         for point in range(len(speeds)):
             down, side = neighbours.down_and_side(easts[point], norths[point], sine, cosine)
             down, side = down - frame[kernels.DOWN, step], side - frame[kernels.SIDE, step]
             if down > 0.0 and abs(side) < mouth + slope * down:
-                speeds[point] -= wakes.at_point(wake, down, side)
+                speeds[point] -= wakes.at_point(model, wake, down, side)

@@ -1,7 +1,7 @@
 """The compiled reset, step and observation of `WindFarm-v0`.
 
 Each works on environments `first` to `last` of a batch, whose state is two arrays. `frames` has
-shape (num_envs, FRAME_FIELDS, turbines): each turbine's place in the frame of the wind, in rotor
+shape (num_envs, fields, turbines): each turbine's place in the frame of the wind, in rotor
 diameters, and the wakes that have reached it so far. Its turbines are in the order in which they
 act. `winds` has shape (num_envs, WIND_FIELDS).
 """
@@ -10,23 +10,25 @@ import math
 
 import numpy as np
 
-from wind_gym.farms.wind_farm import neighbours, wakes
+from wind_gym.farms.wind_farm import neighbours
 from wind_gym.farms.wind_farm import observation as obs
 from wind_gym.farms.wind_farm.neighbours import down_and_side
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats, Ints, Observations
 from wind_gym.support.compiling import compiled, prefetch
 
 # The rows of a frame. TURBINE is the index in the layout. DOWN and SIDE are along and across the
 # true wind, and the MEASURED pair likewise for the measured one. DEFICIT is in m/s, and ADDED is
-# added turbulence.
-TURBINE, DOWN, SIDE, DEFICIT, ADDED, MEASURED_DOWN, MEASURED_SIDE, FRAME_FIELDS = range(8)
+# added turbulence. Only a wake model with secondary steering has the row CROSS_FLOW.
+TURBINE, DOWN, SIDE, DEFICIT, ADDED, MEASURED_DOWN, MEASURED_SIDE, CROSS_FLOW = range(8)
 # The entries of a wind. AMBIENT is its turbulence intensity, and FACTOR is `wakes.ambient_factor`.
 # SINE and COSINE are of the measured direction, and HAS_ERROR says that it is not the true one.
 # INVERSE_RADIUS is 1 over the farthest turbine's distance from the centre.
 SPEED, AMBIENT, FACTOR, SINE, COSINE, INVERSE_RADIUS, HAS_ERROR, WIND_FIELDS = range(8)
 _FETCHED_BYTES = 1_024  # past this, the processor prefetches by itself
-_CALLS = (wakes.FILE, *neighbours.FILES)
+_CALLS = (*wakes.FILES, *neighbours.FILES)
 
 
 def scratch(n_turbines: int) -> tuple[Ints, Floats]:
@@ -59,6 +61,8 @@ def reset(
                 east, north, sine, cosine
             )
             frames[env, DEFICIT, step] = frames[env, ADDED, step] = 0.0
+            if frames.shape[1] > CROSS_FLOW:
+                frames[env, CROSS_FLOW, step] = 0.0
             radius = max(radius, east * east + north * north)
         winds[env, SPEED], winds[env, AMBIENT] = drawn[1, index], drawn[3, index]
         winds[env, FACTOR] = wakes.ambient_factor(drawn[3, index])
@@ -68,16 +72,19 @@ def reset(
 
 
 @compiled(inline=True, calls=_CALLS)
-def local_wind(frame: Floats, wind: Floats, step: int) -> tuple[float, float]:
-    """The speed in m/s and the turbulence intensity at the turbine that acts at `step`."""
-    ambient, added = wind[AMBIENT], frame[ADDED, step]
-    return max(0.0, wind[SPEED] - frame[DEFICIT, step]), math.sqrt(ambient**2 + added**2)
+def inflow_at(frame: Floats, wind: Floats, step: int) -> wakes.Inflow:
+    """The wind at the turbine that acts at `step`."""
+    speed, added = max(0.0, wind[SPEED] - frame[DEFICIT, step]), frame[ADDED, step]
+    cross_flow = frame[CROSS_FLOW, step] if len(frame) > CROSS_FLOW else 0.0
+    return wakes.Inflow(speed, math.sqrt(wind[AMBIENT] ** 2 + added**2), cross_flow)
 
 
 @compiled(inline=True, calls=_CALLS)
-def _add_wake(frame: Floats, step: int, wake: wakes.Wake, found: Ints, pairs: Floats) -> None:
+def _add_wake(
+    frame: Floats, step: int, model: WakeModel, wake: wakes.Wake, found: Ints, pairs: Floats
+) -> None:
     """Add the wake of the turbine that acts at `step` to those that act after it."""
-    mouth, slope = wakes.cone(wake)
+    mouth, slope = wakes.cone(model, wake)
     count = neighbours.in_cone(frame[DOWN], frame[SIDE], step, mouth, slope, None, found)
     size = wakes.padded(count)
     downs, sides, deficits, overlaps = (
@@ -91,7 +98,10 @@ def _add_wake(frame: Floats, step: int, wake: wakes.Wake, found: Ints, pairs: Fl
         down = frame[DOWN, other] - frame[DOWN, step]
         downs[pair] = max(down, 0.0)
         sides[pair] = frame[SIDE, other] - frame[SIDE, step] if down > 0.0 else wakes.FAR_ASIDE
-    wakes.spread(wake, downs, sides, deficits, overlaps)
+    wakes.spread(model, wake, downs, sides, deficits, overlaps)
+    for pair in range(count if wake.cross_flow else 0):
+        cross_flow = wake.cross_flow * overlaps[pair] * wakes.skew_left(model, downs[pair])
+        frame[CROSS_FLOW, np.uint64(found[pair])] += cross_flow
     for pair in range(size):
         overlaps[pair] *= wake.added_turbulence * wakes.turbulence_decay(downs[pair])
     for pair in range(count):
@@ -113,7 +123,7 @@ def _observe(
     n_turbines = frame.shape[1]
     if step == n_turbines:
         return
-    speed, turbulence = local_wind(frame, wind, step)
+    speed, turbulence, _ = inflow_at(frame, wind, step)
     observation[obs.RELATIVE_SPEED] = speed / wind[SPEED] if wind[SPEED] > 0.0 else 1.0
     observation[obs.SHARE_LEFT] = (n_turbines - step) / n_turbines
     observation[obs.TURBULENCE] = turbulence / obs.TURBULENCE_UNIT
@@ -148,7 +158,9 @@ def _fetch_ahead(frame: Floats, has_error: bool, step: int) -> None:
     """Prefetch the next environment's state, as a large batch does not fit the cache."""
     start, line = frame.ctypes.data, frame.strides[0]
     prefetch(start + TURBINE * line + 8 * step)
-    for field in range(DOWN, FRAME_FIELDS if has_error else MEASURED_DOWN):
+    for field in range(DOWN, len(frame)):
+        if MEASURED_DOWN <= field <= MEASURED_SIDE and not has_error:
+            continue
         for offset in range(8 * step, min(line, 8 * step + _FETCHED_BYTES) + 56, 64):
             prefetch(start + field * line + offset)
 
@@ -157,6 +169,7 @@ def _fetch_ahead(frame: Floats, has_error: bool, step: int) -> None:
 def step_envs(
     frames: Floats,
     winds: Floats,
+    wake_model: WakeModel,
     curve: Floats,
     steps: Ints,
     yaws: Floats,
@@ -170,8 +183,9 @@ def step_envs(
     """Let a turbine act at a yaw in degrees, and observe the next. A step of −1 does nothing.
 
     `results`, of shape (3, num_envs), gets the turbine, its speed in m/s and its watts. `found` and
-    `pairs` are from `scratch`.
+    `pairs` are from `scratch`. `wake_model` may be a plain tuple, which Numba takes faster.
     """
+    model = WakeModel(*wake_model)
     for env in range(first, last):
         frame, wind, step = frames[env], winds[env], steps[env]
         if step < 0:
@@ -179,9 +193,13 @@ def step_envs(
             continue
         if env + 1 < last:
             _fetch_ahead(frames[env + 1], wind[HAS_ERROR] != 0.0, step)
-        speed, turbulence = local_wind(frame, wind, step)
-        watts, wake = wakes.operate(curve, speed, turbulence, wind[FACTOR], math.radians(yaws[env]))
+        inflow = inflow_at(frame, wind, step)
+        watts, wake = wakes.operate(model, curve, inflow, wind[FACTOR], math.radians(yaws[env]))
         if wake.thrust > 0.0:
-            _add_wake(frame, step, wake, found, pairs)
-        results[0, env], results[1, env], results[2, env] = frame[TURBINE, step], speed, watts
+            _add_wake(frame, step, model, wake, found, pairs)
+        results[0, env], results[1, env], results[2, env] = (
+            frame[TURBINE, step],
+            inflow.speed,
+            watts,
+        )
         _observe(frame, wind, curve, step + 1, found, observations[env])

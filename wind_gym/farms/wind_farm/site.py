@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from wind_gym.farms.base import Options, per_env
 from wind_gym.farms.wind_farm.layouts import MAX_LAYOUT_SEED, random_layouts
 from wind_gym.farms.wind_farm.roses import Rose, angle_between
 from wind_gym.farms.wind_farm.turbines import first_fall
+from wind_gym.physics.wake_model import NIAYIFAR, WakeModel
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats, Ints
 
@@ -64,11 +66,17 @@ class Site:
     direction_error: float
     max_yaw: float
     reward_per_watt: float
+    wake_model: WakeModel = NIAYIFAR
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.2 pickled the curve without its last row, and 0.3 with the cut-out there.
         state["curve"] = np.vstack([state["curve"][:5], first_fall(state["curve"])])
         vars(self).update(state)
+
+    @cached_property
+    def plain_wake_model(self) -> WakeModel:
+        """The wake model as a plain tuple, which Numba takes a microsecond faster."""
+        return cast(WakeModel, tuple(self.wake_model))
 
     def layouts(self, seeds: Floats) -> Floats:
         """Positions in diameters, shape (seeds, turbines, 2), or (1, turbines, 2) if fixed."""

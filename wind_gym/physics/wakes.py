@@ -1,12 +1,15 @@
-"""The wake model: one turbine's wake, and what it does to a rotor downwind.
+"""The wake model's equations: one turbine's wake, and what it does to a rotor downwind.
 
-It is PyWake's `Niayifar_PorteAgel_2016` with `JimenezWakeDeflection`, and has their constants:
+They take a `WakeModel`, which has the parameters. With its defaults they are PyWake's
+`Niayifar_PorteAgel_2016` with `JimenezWakeDeflection`.
 
 - The deficit is the Gaussian of Bastankhah and Porté-Agel (2014, Renewable Energy 70), with the
   growth rate and the linear sum of Niayifar and Porté-Agel (2016, Energies 9).
 - The added turbulence is that of Crespo and Hernández (1996, J. Wind Eng. Ind. Aerodyn. 61). Of
   several wakes, the strongest counts.
 - The deflection by yaw is that of Jiménez, Crespo and Migoya (2010, Wind Energy 13).
+- Secondary steering is a simple form of the effect that King et al. (2021, Wind Energy Science 6)
+  model: a yawed rotor leaves a cross-flow, which also steers the wakes of the turbines in it.
 
 Lengths are in rotor diameters. `down` is a distance along the wind from the turbine that sheds the
 wake, and `side` one across it, to the right looking downwind. A wake's *width* is its Gaussian's σ.
@@ -17,16 +20,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wind_gym.physics import wake_model
+from wind_gym.physics.wake_model import WakeModel
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
-FILE = __file__  # for `compiled(calls=...)` in the modules that call this one
+FILES = (
+    __file__,
+    wake_model.__file__,
+)  # for `compiled(calls=...)` in the modules that call this one
 RADIUS = 0.5
 REACH = 4.0  # widths from a rotor's rim; further out, its mean is below 1e-4 of the Gaussian's peak
 LANES = 4  # numbers in a SIMD vector
 FAR_ASIDE = 1e6  # the side of a pair that only pads a vector, where no wake reaches
-_LAGUERRE_TERMS = 10
-_BEND_DECAY = 0.1  # per diameter: a yawed wake's skew falls as 1 / (1 + 0.1 × down)²
+_LAGUERRE_TERMS = _BINOMIAL_TERMS = 10
+MAX_CROSS_FLOW = 0.15  # radians of secondary steering; no simulation that it was fitted to has more
+# By n, the most of sin γ cosⁿγ, rounded up. It is where tan²γ = 1 / n.
+_PEAK_SKEWS = tuple(math.ceil(100 * math.sqrt(n**n / (n + 1) ** (n + 1))) / 100 for n in range(5))
 _MAX_THRUST_FOR_WIDTH = 0.899  # `first_width` grows without bound as the thrust nears 1
 # PyWake sums the deflection by 19 trapezoids that grow by this much each, over a span of 10^1.1.
 _TRAPEZOID_GROWTH, _TRAPEZOID_SPAN = 1.1 * math.log(10.0) / 19, 10**1.1 - 1.0
@@ -43,6 +53,14 @@ _DECAY_SERIES, _INDUCTION_SERIES = _power_series(0.32, 0.316, 7), _power_series(
 _SINE_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(8)))
 
 
+class Inflow(NamedTuple):
+    """The wind at a turbine: its speed in m/s, turbulence, and the wakes' summed `cross_flow`."""
+
+    speed: float
+    turbulence: float
+    cross_flow: float
+
+
 class Wake(NamedTuple):
     """The wake that a turbine sheds.
 
@@ -51,6 +69,7 @@ class Wake(NamedTuple):
         thrust: Its thrust coefficient, with the loss by yaw.
         first_width: The Gaussian's σ at the rotor. Downwind it gains `growth` × the distance.
         angle: The wake's skew at the rotor, in radians.
+        cross_flow: What it adds to the skew of a turbine right behind. It fades as `skew_left`.
         added_turbulence: The turbulence intensity that it adds 1 diameter downwind.
     """
 
@@ -59,6 +78,7 @@ class Wake(NamedTuple):
     first_width: float
     growth: float
     angle: float
+    cross_flow: float
     added_turbulence: float
 
 
@@ -101,13 +121,28 @@ def on_curve(curve: Floats, speed: float) -> tuple[float, float]:
 
 
 @compiled(inline=True)
-def on_curve_yawed(curve: Floats, speed: float, cosine: float) -> tuple[float, float]:
-    """`on_curve` for the part of the wind that is normal to a rotor. `cosine` is of its yaw.
+def felt_share(model: WakeModel, cosine: float) -> float:
+    """The share of the wind's speed that a rotor feels: cos(yaw)^(`yaw_loss_exponent` / 3).
+
+    It is the binomial series of a power of the cosine's fourth root, right to 1e-8 up to 80°.
+    """
+    if model.yaw_loss_exponent == 3.0:
+        return cosine
+    power, below = model.yaw_loss_exponent * (4.0 / 3.0), math.sqrt(math.sqrt(cosine)) - 1.0
+    value = 1.0
+    for n in range(_BINOMIAL_TERMS, 0, -1):
+        value = 1.0 + below * ((power + 1.0 - n) * (1.0 / n)) * value
+    return max(0.0, value)
+
+
+@compiled(inline=True)
+def on_curve_yawed(curve: Floats, speed: float, felt: float) -> tuple[float, float]:
+    """`on_curve` for a yawed turbine, whose `felt_share` is `felt`.
 
     Storm control and the cut-out go by the whole wind at the hub. So a yawed turbine never makes
     more than one that faces the wind, and its thrust is held down in proportion.
     """
-    watts, thrust = on_curve(curve, speed * cosine)
+    watts, thrust = on_curve(curve, speed * felt)
     if speed <= curve[5, 0]:  # the curve has not fallen yet
         return watts, thrust
     most_watts, idle_thrust = on_curve(curve, speed)
@@ -123,9 +158,9 @@ def ambient_factor(ambient: float) -> float:
 
 
 @compiled(inline=True)
-def growth_rate(turbulence: float) -> float:
+def growth_rate(model: WakeModel, turbulence: float) -> float:
     """k*, by which σ grows downwind: Niayifar and Porté-Agel's fit to the local turbulence."""
-    return 0.3837 * turbulence + 0.003678
+    return model.expansion * (0.3837 * turbulence + 0.003678)
 
 
 @compiled(inline=True)
@@ -143,40 +178,71 @@ def added_turbulence(thrust: float, factor: float) -> float:
 
 
 @compiled(inline=True)
+def wake_of(
+    speed: float, thrust: float, growth: float, angle: float, cross_flow: float, factor: float
+) -> Wake:
+    """A `Wake`, with the two fields that follow from its thrust. `factor` is `ambient_factor`."""
+    added = added_turbulence(thrust, factor) if thrust > 0.0 else 0.0
+    return Wake(speed, thrust, first_width(thrust), growth, angle, cross_flow, added)
+
+
+@compiled(inline=True)
 def operate(
-    curve: Floats, speed: float, turbulence: float, factor: float, yaw: float
+    model: WakeModel, curve: Floats, inflow: Inflow, factor: float, yaw: float
 ) -> tuple[float, Wake]:
-    """A turbine's watts and its wake, at a yaw in radians of at most π/2 either way.
-
-    `speed` (m/s) and `turbulence` are those at the turbine, and `factor` is `ambient_factor`.
-    """
+    """A turbine's watts and its wake, at a yaw in radians of at most π/2 either way."""
     sine = sine_of(yaw)
-    cosine = math.sqrt(1.0 - sine * sine)
-    watts, thrust = on_curve_yawed(curve, speed, cosine)
+    cosine = math.sqrt(max(0.0, 1.0 - sine * sine))
+    watts, thrust = on_curve_yawed(curve, inflow.speed, felt_share(model, cosine))
     thrust *= cosine * cosine
-    angle = 0.5 * thrust * cosine * cosine * sine
-    width, growth = first_width(thrust), growth_rate(turbulence)
-    return watts, Wake(speed, thrust, width, growth, angle, added_turbulence(thrust, factor))
+    # The thrust has the first two of the skew's cosines.
+    third, fourth = (
+        (cosine if model.skew_exponent >= 3.0 else 1.0),
+        (cosine if model.skew_exponent >= 4.0 else 1.0),
+    )
+    by_yaw = model.skew * thrust * third * fourth * sine
+    angle = by_yaw + model.rotation * thrust
+    angle += max(-MAX_CROSS_FLOW, min(MAX_CROSS_FLOW, inflow.cross_flow))
+    growth, cross_flow = growth_rate(model, inflow.turbulence), model.secondary_steering * by_yaw
+    return watts, wake_of(inflow.speed, thrust, growth, angle, cross_flow, factor)
 
 
 @compiled(inline=True)
-def bend_lengths(down: float) -> tuple[float, float]:
-    """The two lengths that give a wake's deflection: `angle` × the first + `angle`³ × the second.
+def widest_wake(model: WakeModel, inflow: Inflow, thrust: float, factor: float, yaw: float) -> Wake:
+    """A wake as wide and as skewed as any of a turbine whose arguments are at most these in size.
 
-    That is Jiménez's integral of tan(angle / (1 + 0.1 x)²), with the Euler-Maclaurin term by
-    which PyWake's trapezoids exceed it. Leaving that out costs up to 6e-4 of a turbine's power.
+    Solvers list the turbines that a wake may reach by it.
     """
-    left = 1.0 / (1.0 + _BEND_DECAY * down)
-    squared, shift = left * left, _BEND_DECAY * down / _TRAPEZOID_SPAN - 1.0
-    excess = 1.0 - left + shift * (1.0 - squared + shift * (1.0 - squared * left) / 3.0)
-    linear = 1.0 - left + 0.5 * _TRAPEZOID_GROWTH**2 * excess
-    return linear / _BEND_DECAY, (1.0 - squared * squared * left) / (15.0 * _BEND_DECAY)
+    peak = _PEAK_SKEWS[int(model.skew_exponent)]
+    by_yaw = model.skew * thrust * min(peak, math.sin(yaw))
+    angle = by_yaw + abs(model.rotation) * thrust
+    angle += min(MAX_CROSS_FLOW, inflow.cross_flow) if model.secondary_steering else 0.0
+    growth, cross_flow = growth_rate(model, inflow.turbulence), model.secondary_steering * by_yaw
+    return wake_of(inflow.speed, thrust, growth, angle, cross_flow, factor)
 
 
 @compiled(inline=True)
-def centre_line(wake: Wake, lengths: tuple[float, float]) -> float:
-    """How far to the right the wake's centre lies, given the `bend_lengths` of a distance."""
-    return wake.angle * (lengths[0] + wake.angle * wake.angle * lengths[1])
+def skew_left(model: WakeModel, down: float) -> float:
+    """The share of its skew that a wake still has at a distance."""
+    left = 1.0 / (1.0 + model.skew_decay * down)
+    return left * left
+
+
+@compiled(inline=True)
+def centre_line(model: WakeModel, wake: Wake, down: float) -> float:
+    """How far to the right the wake's centre lies at a distance.
+
+    That is Jiménez's integral of tan(`angle` × `skew_left`) to third order in the angle, with the
+    Euler-Maclaurin term by which PyWake's trapezoids exceed it. Leaving that term out would differ
+    from PyWake by up to 6e-4 of a turbine's power.
+    """
+    decay = model.skew_decay
+    left = 1.0 / (1.0 + decay * down)
+    squared, shift = left * left, decay * down / _TRAPEZOID_SPAN - 1.0
+    excess = 1.0 - left + shift * (1.0 - squared + shift * (1.0 - squared * left) / 3.0)
+    linear = (1.0 - left + 0.5 * _TRAPEZOID_GROWTH**2 * excess) * (1.0 / decay)
+    cubic = (1.0 - squared * squared * left) * (1.0 / (15.0 * decay))
+    return wake.angle * (linear + wake.angle * wake.angle * cubic)
 
 
 @compiled(inline=True)
@@ -252,37 +318,39 @@ def padded(count: int) -> int:
 
 
 @compiled(inline=True)
-def at_rotor(wake: Wake, down: float, side: float) -> tuple[float, float]:
+def at_rotor(model: WakeModel, wake: Wake, down: float, side: float) -> tuple[float, float]:
     """A wake's mean deficit over a rotor, and the share of that rotor in its turbulent core."""
     width = wake.first_width + wake.growth * down
-    offset = abs(side - centre_line(wake, bend_lengths(down)))
+    offset = abs(side - centre_line(model, wake, down))
     return _rotor_deficit(wake, width, offset), _rotor_overlap(width, offset)
 
 
 @compiled(inline=True)
-def spread(wake: Wake, downs: Floats, sides: Floats, deficits: Floats, overlaps: Floats) -> None:
+def spread(
+    model: WakeModel, wake: Wake, downs: Floats, sides: Floats, deficits: Floats, overlaps: Floats
+) -> None:
     """Write `at_rotor` for each of several rotors into `deficits` and `overlaps`."""
     for pair in range(len(downs)):
-        deficits[pair], overlaps[pair] = at_rotor(wake, downs[pair], sides[pair])
+        deficits[pair], overlaps[pair] = at_rotor(model, wake, downs[pair], sides[pair])
 
 
 @compiled(inline=True)
-def at_point(wake: Wake, down: float, side: float) -> float:
+def at_point(model: WakeModel, wake: Wake, down: float, side: float) -> float:
     """A wake's deficit at a point at hub height, for maps."""
-    offset = side - centre_line(wake, bend_lengths(down))
+    offset = side - centre_line(model, wake, down)
     inverse_variance = (wake.first_width + wake.growth * down) ** -2
     bell = math.exp(-0.5 * offset * offset * inverse_variance)
     return centre_deficit(wake, inverse_variance) * bell
 
 
 @compiled(inline=True)
-def cone(wake: Wake) -> tuple[float, float]:
+def cone(model: WakeModel, wake: Wake) -> tuple[float, float]:
     """A cone around all that the wake reaches: its `mouth` and its `slope`.
 
-    Its half-width is `mouth` + `slope` × down. The deflection is about `angle` × 10 down / (10 +
-    down), and 2.6 + 0.26 down is that curve's tangent at 10 diameters with a small margin.
+    Its half-width is `mouth` + `slope` × down. The deflection is about `angle` × down / (1 +
+    `skew_decay` × down), and the cone has that curve's tangent of slope ¼, with a small margin.
     """
-    mouth = RADIUS + REACH * wake.first_width + 2.6 * abs(wake.angle)
+    mouth = RADIUS + REACH * wake.first_width + 0.26 / model.skew_decay * abs(wake.angle)
     return mouth, REACH * wake.growth + 0.26 * abs(wake.angle)
 
 
