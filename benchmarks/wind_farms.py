@@ -19,8 +19,9 @@ import baselines
 from baselines.wind_farm import reference, solver
 from baselines.wind_farm.batch_search import search_yaws
 from wind_gym import WindFarm, load_scenario
-from wind_gym.farms.wind_farm import wakes
 from wind_gym.farms.wind_farm.site import Winds
+from wind_gym.physics import wakes
+from wind_gym.physics.wake_model import NIAYIFAR
 
 ID = "wind_gym:WindFarm-v0"
 
@@ -104,7 +105,7 @@ def gain_of_two_threads(one: Callable[[], float], two: Callable[[], float]) -> t
     def spin(_: int) -> None:
         arrays = np.random.default_rng(0).random((4, 4000))
         for _ in range(1000):
-            wakes.spread(wakes.Wake(8.0, 0.8, 0.25, 0.03, 0.1, 0.2), *arrays)
+            wakes.spread(NIAYIFAR, wakes.Wake(8.0, 0.8, 0.25, 0.03, 0.1, 0.0, 0.2), *arrays)
 
     with ThreadPoolExecutor(2) as pool:
         times = best_seconds(
@@ -181,7 +182,9 @@ def score_a_network() -> tuple[float, str]:
 
 def pairs_reached(farm: WindFarm) -> float:
     """In the cone that an unyawed wake in a waked farm is searched in, over all directions."""
-    mouth, slope = wakes.cone(wakes.Wake(8.0, 0.8, 0.254, wakes.growth_rate(0.1), 0.0, 0.0))
+    mouth, slope = wakes.cone(
+        NIAYIFAR, wakes.Wake(8.0, 0.8, 0.254, wakes.growth_rate(NIAYIFAR, 0.1), 0.0, 0.0, 0.0)
+    )
     points = farm.site.positions @ (1, 1j)
     gaps = (points[:, None] - points).ravel()
     turned = (gaps * np.exp(1j * angle) for angle in np.linspace(0.0, np.pi, 37))

@@ -95,7 +95,7 @@ class Search:
         directions[:], speeds[:] = given.get("directions", directions), given.get("speeds", speeds)
         layouts, ambient = site.steady.layouts(episode.layout_seed), episode.turbulence_intensity[0]
         self._site, self._lattices = site, lattices
-        self._price = max(site.price, _LEAST_PRICE) / site.reward(1.0)  # in watts
+        self._price = max(site.price, _LEAST_PRICE / len(layouts[0])) / site.reward(1.0)  # in watts
         self._is_steered = np.zeros(site.steady.n_turbines, np.int64)
         self._is_steered[site.steered] = 1
         mean = np.angle(np.exp(1j * np.radians(directions)).sum(), deg=True)

@@ -318,6 +318,6 @@ def test_users_of_the_steady_farm_compile_none_of_it(python):
     printed = python("""
 import sys, gymnasium as gym, baselines, agents, wind_lab.cli
 gym.make("wind_gym:WindFarm-v0").reset()
-print("wind_gym.farms.dynamic.transport" in sys.modules)
+print("wind_gym.farms.dynamic.flow" in sys.modules)
 """)
     assert printed == "False\n"

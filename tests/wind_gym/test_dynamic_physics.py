@@ -9,8 +9,8 @@ import pytest
 from wind_gym import DynamicWindFarm, load_scenario
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.farms.dynamic.wind import wind_paths
-from wind_gym.farms.wind_farm import wakes
 from wind_gym.farms.wind_farm.roses import angle_between
+from wind_gym.physics import wakes
 
 ID = "WindFarmDynamic-v0"
 SCATTERED = [[0, 0], [170, 20], [420, -60], [300, 260], [-150, 330], [800, 90], [610, 410]]
@@ -35,10 +35,10 @@ def slowly(farm, directions, speeds, actions):
     places, count = np.array(farm.layout), farm.n_turbines
     curve, ambient = farm.turbine.curve(farm.rotor_diameter), farm.turbulence_intensity
     blowing = -np.column_stack([np.sin(np.radians(directions)), np.cos(np.radians(directions))])
-    shed = {}
+    model, shed = farm.site.steady.wake_model, {}
 
     def operate(step, j, yaw, sources):
-        deficit = added = 0.0
+        deficit = added = cross_flow = 0.0
         for i in sources:
             gap = places[j] - places[i]
             lag = max(1, round(np.hypot(*gap) / (max(speeds[step], 3.0) * farm.time_step)))
@@ -47,7 +47,8 @@ def slowly(farm, directions, speeds, actions):
             along /= np.hypot(*along)
             down, side = np.array([along, [along[1], -along[0]]]) @ gap / farm.rotor_diameter
             if down > 0 and (wake := shed[then, i]) is not None:
-                lost, overlap = wakes.at_rotor(wake, down, side)
+                lost, overlap = wakes.at_rotor(model, wake, down, side)
+                cross_flow += overlap * wake.cross_flow / (1 + model.skew_decay * down) ** 2
                 deficit += lost / speeds[then] * speeds[step]
                 added = max(added, overlap * wake.added_turbulence * wakes.turbulence_decay(down))
         shed[step, j] = None
@@ -55,7 +56,9 @@ def slowly(farm, directions, speeds, actions):
             return 0.0
         speed, turbulence = max(0.0, speeds[step] - deficit), math.hypot(ambient, added)
         factor = wakes.ambient_factor(ambient)
-        watts, wake = wakes.operate(curve, speed, turbulence, factor, math.radians(yaw))
+        watts, wake = wakes.operate(
+            model, curve, wakes.Inflow(speed, turbulence, cross_flow), factor, math.radians(yaw)
+        )
         shed[step, j] = wake if wake.thrust > 0 else None
         return watts
 

@@ -244,11 +244,9 @@ def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path, root):
         root / "wind_gym", tmp_path / "wind_gym", ignore=shutil.ignore_patterns("__pycache__")
     )
     # A file in each folder's place stops root too, as permissions would not.
-    for blocked in ("wind_gym/farms/wind_farm/__pycache__", "home"):
+    for blocked in ("wind_gym/physics/__pycache__", "home"):
         (tmp_path / blocked).touch()
-    code = (
-        "from wind_gym.farms.wind_farm import wakes; print(wakes.__file__, wakes.growth_rate(0.0))"
-    )
+    code = "from wind_gym.physics import wakes; print(wakes.__file__, wakes.first_width(0.0))"
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     done = subprocess.run(
         [sys.executable, "-c", code],
@@ -258,7 +256,7 @@ def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path, root):
         text=True,
     )
     assert done.stdout.startswith(str(tmp_path)), done.stderr
-    assert done.stdout.endswith(" 0.003678\n")
+    assert done.stdout.endswith(" 0.2\n")
 
 
 def test_a_second_process_loads_the_kernel_from_disk(python):

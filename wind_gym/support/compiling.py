@@ -68,6 +68,16 @@ def compiled(inline: bool = False, calls: tuple[str, ...] = ()) -> Callable[[_Fu
     return decorate
 
 
+def without_dispatch(kernel: _Function, arguments: tuple[object, ...]) -> _Function:
+    """A kernel's machine code for arguments of these types, which it then takes unchecked.
+
+    That saves the microsecond in which Numba looks up each call's types.
+    """
+    if _IS_INTERPRETED:
+        return kernel
+    return cast(_Function, kernel.compile(tuple(map(numba.typeof, arguments))))  # type: ignore[attr-defined]
+
+
 class _CompilingNotice(event.Listener):
     """Says once on stderr why nothing seems to happen, if a kernel is not in the cache."""
 

@@ -1,6 +1,7 @@
 """The simulators of `WindFarmDynamic-v0`, single and batched. Both run the same compiled steps."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from wind_gym.farms.dynamic.site import PATHS, Conditions, DynamicSite
 from wind_gym.farms.dynamic.state import State
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values
+from wind_gym.support.compiling import without_dispatch
 from wind_gym.support.parallel import in_parallel
 
 _TURBINES_PER_THREAD = 1_024  # fewer take less time than waking a thread does
@@ -169,6 +171,13 @@ class DynamicEpisode:
         self._action, self._idle = np.zeros((1, len(site.steered))), np.zeros(1, np.bool_)
         self._outputs = self._batch.new_outputs()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: each
+            for name, each in vars(self).items()
+            if name not in ("_arguments", "_own_outputs", "_step")
+        }
+
     def __setstate__(self, stored: dict[str, Any]) -> None:
         vars(self).update(stored)
         self._bind()
@@ -177,6 +186,12 @@ class DynamicEpisode:
         """Gather the arguments of `kernels.step` once, and not at each step."""
         inputs = (self._action, self._idle)
         self._arguments = (*self._batch.kernel_arguments(), inputs, self._outputs, 0, 1)
+        scalars, arrays, observations = self._outputs
+        self._own_outputs = scalars[:, 0], arrays[:, 0], observations[0]
+
+    @cached_property
+    def _step(self) -> Callable[..., None]:
+        return without_dispatch(kernels.step, self._arguments)
 
     def check_options(self, options: Options) -> Options:
         for name in options.keys() - PATHS.keys():
@@ -192,13 +207,13 @@ class DynamicEpisode:
 
     def step(self, rng: np.random.Generator, action: Values) -> Transition:
         self._action[0] = action
-        kernels.step(*self._arguments)
+        self._step(*self._arguments)
         self.steps_done += 1
-        scalars, arrays, observations = self._outputs
-        (reward,), (direction,) = scalars.tolist()
+        scalars, arrays, seen = self._own_outputs
+        reward, direction = scalars.tolist()
         copied = arrays.copy()  # the next step overwrites `arrays`
-        info = _info(copied[0, 0], copied[1, 0], copied[2, 0], direction)
-        return observations[0].copy(), reward, False, self.steps_done == self._episode_steps, info
+        info = _info(copied[0], copied[1], copied[2], direction)
+        return seen.copy(), reward, False, self.steps_done == self._episode_steps, info
 
     def info(self) -> Info:
         info = {name: each[0] for name, each in self._batch.info(self.steps_done).items()}
