@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle
 from typing import Any, Generic, NamedTuple, cast
 
@@ -170,13 +171,17 @@ class Panel(NamedTuple):
     wide: bool = False
 
 
-class Plots(Generic[ScoreType, DetailsType]):
+class Plots(ABC, Generic[ScoreType, DetailsType]):
     """The base of classes that draw one scenario's results, with each policy in its own style."""
 
     def __init__(
         self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, Style]
     ) -> None:
         self.scenario, self.styles = scenario, styles
+
+    @abstractmethod
+    def panels(self) -> Iterator[Panel]:
+        """The figures, in the report's order. Of a kind's own, one is in the section `OPENING`."""
 
     def line(
         self, axes: Axes, policy: AnyPolicyResult, x: ArrayLike, y: ArrayLike

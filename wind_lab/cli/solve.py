@@ -53,7 +53,5 @@ def solve(
     check_steps(**steps)
     result = output.CommandOutput(out, "solution", overwrite, files)
     with output.working("Solving"):
-        printout = presenter.solution_printout(farm)
-        if out is not None:
-            printout = presenter.with_files(printout, farm, steps)
+        printout = presenter.solution_printout(farm, None if out is None else steps)
     result.show(printout, farm, options.scenario_title(scenario, changes), as_json)

@@ -1,7 +1,7 @@
 """How a wind farm in time is presented: its words, its metrics, and what each policy earns."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from types import MappingProxyType, SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -18,12 +18,11 @@ from wind_gym import DynamicWindFarm
 from wind_lab.kinds.details import DynamicDetails, dynamic_details
 from wind_lab.kinds.metrics import Metric, Metrics, legend
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.kinds.wind_farm import WindFarmPresenter
-from wind_lab.results import ScenarioResult
+from wind_lab.kinds.wind_farm import NO_TABLE, WindFarmPresenter
 from wind_lab.text_formats import percent_text, regret_sentence, supported, turbines_text
 
 if TYPE_CHECKING:
-    from wind_lab.plotting import Panel, Style
+    from wind_lab.plotting import Plots
 
 _MEANINGS = {
     "optimal": "The best that any controller can do here, by dynamic programming.",
@@ -177,25 +176,55 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
     ) -> DynamicDetails:
         return dynamic_details(runner, farm)
 
-    def panels(
-        self, scenario: ScenarioResult[DynamicScore, DynamicDetails], styles: Mapping[str, "Style"]
-    ) -> Iterator["Panel"]:
+    def plots(self) -> type["Plots[Any, Any]"]:
         from wind_lab.kinds.dynamic_plots import DynamicPlots
 
-        return DynamicPlots(scenario, styles).panels()
+        return DynamicPlots
 
     def solution_files(self, farm: DynamicWindFarm) -> tuple[str, ...]:
         return () if farm.layout == "random" else (_TABLE_FILE,)
 
-    def with_files(
-        self, printout: Printout, farm: DynamicWindFarm, steps: Mapping[str, float]
+    def solution_printout(
+        self, farm: DynamicWindFarm, steps: Mapping[str, float] | None
     ) -> Printout:
-        if farm.layout == "random":
-            return WindFarmPresenter().with_files(printout, farm.steady, steps)  # says why not
-        return _solution_printout(farm, steps)
-
-    def solution_printout(self, farm: DynamicWindFarm) -> Printout:
-        return _solution_printout(farm)
+        solution, name = solve(farm), solver_for(farm).baselines(farm)[0]
+        score = evaluate(name, farm)
+        baselines = _baselines(farm, score, 0)
+        figures = {
+            key: each for key, each in vars(solution).items() if isinstance(each, float | bool)
+        }
+        data: dict[str, Any] = {**figures, "reference": name, "understood": self.description(farm)}
+        data |= _derived(score, baselines)
+        reward = f"{supported(solution.reward, solution.error, 5)} a step"
+        closing = [
+            f"The optimal reward is {reward}."
+            if solution.exact
+            else f"foresight's reward is {reward}. It knows the wind in advance, so no "
+            "controller can reach it, and it is not proven best.",
+            _net_gain_sentences("its", score, baselines),
+            *(score.notes if solution.exact else ()),
+        ]
+        lines, files = [_earnings(name, score)], {}
+        if steps is not None and farm.layout == "random":
+            closing.append(NO_TABLE)
+        elif steps is not None:
+            table = tuned_table(farm, **steps)
+            controller = YawController(farm, table)
+            tuned = evaluate(controller, farm)
+            more, table_lines, sentences = _policy_part(controller, tuned, farm)
+            data["yaw_table"] = tuned.to_dict() | more | _derived(tuned, baselines)
+            lines += table_lines
+            closing += [
+                f"The table in {_TABLE_FILE} is tuned for this farm in time, and the file states "
+                "its controller's settings.",
+                *sentences,
+                _net_gain_sentences("the table's", tuned, baselines),
+                _LIMITS,
+            ]
+            files[_TABLE_FILE] = table.to_bytes()
+        elif farm.layout != "random":
+            closing.append("For a yaw table that a real controller can follow, add --out.")
+        return _printout(data, lines + _unsteered(score, baselines), closing)._replace(files=files)
 
     def score_printout(
         self, score: DynamicScore, policy: object, farm: DynamicWindFarm, seed: int
@@ -306,43 +335,3 @@ def _policy_part(
     )
     data["steady_promise"] = promise._asdict() | {"gain_gwh": extra}
     return data | {"gain_gwh": lines[1].gain_gwh}, lines, [meaning, sentence]
-
-
-def _solution_printout(
-    farm: DynamicWindFarm, table_steps: Mapping[str, float] | None = None
-) -> Printout:
-    """The reference's earnings. With `table_steps`, also the tuned table's, and its file."""
-    solution, name = solve(farm), solver_for(farm).baselines(farm)[0]
-    score = evaluate(name, farm)
-    baselines = _baselines(farm, score, 0)
-    figures = {key: each for key, each in vars(solution).items() if isinstance(each, float | bool)}
-    data: dict[str, Any] = {**figures, "reference": name, "understood": farm.describe().split("\n")}
-    data |= _derived(score, baselines)
-    reward = f"{supported(solution.reward, solution.error, 5)} a step"
-    closing = [
-        f"The optimal reward is {reward}."
-        if solution.exact
-        else f"foresight's reward is {reward}. It knows the wind in advance, so no controller "
-        "can reach it, and it is not proven best.",
-        _net_gain_sentences("its", score, baselines),
-        *(score.notes if solution.exact else ()),
-    ]
-    lines, files = [_earnings(name, score)], {}
-    if table_steps is not None:
-        table = tuned_table(farm, **table_steps)
-        controller = YawController(farm, table)
-        tuned = evaluate(controller, farm)
-        more, table_lines, sentences = _policy_part(controller, tuned, farm)
-        data["yaw_table"] = tuned.to_dict() | more | _derived(tuned, baselines)
-        lines += table_lines
-        closing += [
-            f"The table in {_TABLE_FILE} is tuned for this farm in time, and the file states its "
-            "controller's settings.",
-            *sentences,
-            _net_gain_sentences("the table's", tuned, baselines),
-            _LIMITS,
-        ]
-        files[_TABLE_FILE] = table.to_bytes()
-    elif farm.layout != "random":
-        closing.append("For a yaw table that a real controller can follow, add --out.")
-    return _printout(data, lines + _unsteered(score, baselines), closing)._replace(files=files)

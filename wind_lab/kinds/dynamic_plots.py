@@ -50,7 +50,6 @@ class DynamicPlots(Plots[DynamicScore, DynamicDetails]):
         return cast(DynamicWindFarm, self.scenario.farm)
 
     def panels(self) -> Iterator[Panel]:
-        """The figures, in the report's order."""
         yield wind_farm_picture(self.farm.steady, 0.0, self._directions())
         yield self._headings()
         yield self._energy_against_travel()

@@ -1,7 +1,7 @@
 """What each kind of farm supplies to the commands, the studies and the report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -10,11 +10,11 @@ from baselines.internal import PolicyRunner, solver_for
 from wind_gym import Farm
 from wind_gym.internal import ArrayPolicy, env_id
 from wind_lab.kinds.metrics import Metrics
-from wind_lab.results import DetailsType, ScenarioResult, ScoreType, Versions
+from wind_lab.results import DetailsType, ScoreType, Versions
 
 if TYPE_CHECKING:
     from wind_lab.calibration.result import Calibration
-    from wind_lab.plotting import Panel, Style
+    from wind_lab.plotting import Plots
 
 FarmType = TypeVar("FarmType", bound=Farm)
 
@@ -97,17 +97,8 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         return {name: str(value) for name, value in farm.to_dict().items()}
 
     def solution_files(self, farm: FarmType) -> tuple[str, ...]:
-        """The names of the files that `with_files` adds."""
+        """The names of the files that `solution_printout` has for `--out`."""
         return ()
-
-    def with_files(
-        self, printout: Printout, farm: FarmType, steps: Mapping[str, float]
-    ) -> Printout:
-        """A solution's printout with this kind's own files added.
-
-        `steps` has a yaw table's `direction_step` and `speed_step`, where the user gave them.
-        """
-        return printout
 
     @abstractmethod
     def introduction(self, farm: FarmType) -> str:
@@ -118,18 +109,19 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         """Run the policy for what the figures need besides its score."""
 
     @abstractmethod
-    def panels(
-        self, scenario: ScenarioResult[ScoreType, DetailsType], styles: Mapping[str, "Style"]
-    ) -> Iterator["Panel"]:
-        """The report's figures, but for the learning curves.
+    def plots(self) -> type["Plots[ScoreType, DetailsType]"]:
+        """The class that draws the report's figures, but for the learning curves.
 
-        One must be in the section `OPENING`, and shows the farm. Import Matplotlib only in this
-        method, so that commands which draw nothing start without it.
+        Import it only in this method, so that commands which draw nothing start without Matplotlib.
         """
 
     @abstractmethod
-    def solution_printout(self, farm: FarmType) -> Printout:
-        """What `wind-gym solve` shows."""
+    def solution_printout(self, farm: FarmType, steps: Mapping[str, float] | None) -> Printout:
+        """What `wind-gym solve` shows.
+
+        Unless `steps` is None, it has the `solution_files` too. `steps` has a yaw table's
+        `direction_step` and `speed_step`, where the user gave them.
+        """
 
     @abstractmethod
     def score_printout(

@@ -1,9 +1,8 @@
 """How a row of turbines is presented: the cascade, and the row with PyWake's wakes."""
 
-from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from baselines import Score, solve
 from baselines.internal import PolicyRunner, policy_runner, solver_for
 from wind_gym import Cascade, WakeFarm
 from wind_gym.farms.noise import Moments, RowNoise, Samples
-from wind_gym.farms.row import RowFarm
 from wind_gym.farms.wake import require_pywake
 from wind_gym.internal import ArrayPolicy
 from wind_gym.support import checks
@@ -19,7 +17,6 @@ from wind_gym.support.arrays import Floats
 from wind_lab.kinds.details import RowDetails, row_details
 from wind_lab.kinds.metrics import Metric, Metrics
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.results import ScenarioResult
 from wind_lab.text_formats import (
     and_joined,
     megawatts,
@@ -32,9 +29,9 @@ from wind_lab.text_formats import (
 
 if TYPE_CHECKING:
     from wind_lab.calibration.result import Calibration
-    from wind_lab.plotting import Panel, Style
+    from wind_lab.plotting import Plots
 
-_Row = TypeVar("_Row", bound=RowFarm)
+_Row = TypeVar("_Row", bound=Cascade | WakeFarm)
 
 _UNITS = dict.fromkeys(("wind_speed", "max_speed", "c", "inflow"), "m/s")
 _UNITS |= {"rotor_diameter": "m", "air_density": "kg/m³", "spacing": "rotor diameters"}
@@ -81,10 +78,6 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
     CALIBRATION_EPISODES = 20_000
     SIMPLE_BASELINE = "constant"
 
-    @abstractmethod
-    def reference_score(self, farm: _Row) -> Score:
-        """The score of the optimal or best found policy, with its figures for each turbine."""
-
     def parameters(self, farm: _Row) -> dict[str, str]:
         return {
             name: f"{_described(getattr(farm, name))} {_UNITS.get(name, '')}".strip()
@@ -97,15 +90,13 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
 
         return calibrate_to_farm(farm, self.CALIBRATION_EPISODES)
 
-    def panels(
-        self, scenario: ScenarioResult[Score, RowDetails], styles: Mapping[str, "Style"]
-    ) -> Iterator["Panel"]:
+    def plots(self) -> type["Plots[Any, Any]"]:
         from wind_lab.kinds.row_plots import RowPlots
 
-        return RowPlots(scenario, styles).panels()
+        return RowPlots
 
-    def solution_printout(self, farm: _Row) -> Printout:
-        best, score = solve(farm), self.reference_score(farm)
+    def solution_printout(self, farm: _Row, steps: Mapping[str, float] | None) -> Printout:
+        best, score = solve(farm), _reference_score(farm)
         profile, notes = score.to_dict(), self.notes(farm, score)
         columns = {key: profile[key] for key in _SOLVED}
         data = {
@@ -171,6 +162,12 @@ class RowPresenter(Presenter[_Row, Score, RowDetails]):
         return Printout(data, columns, header, lines, [*closing, *score.notes])
 
 
+def _reference_score(farm: Cascade | WakeFarm) -> Score:
+    """The score of the optimal or best found policy, with its figures for each turbine."""
+    solver: Any = solver_for(farm)  # both rows' solvers have this method, and others do not
+    return cast(Score, solver.reference_score(farm))
+
+
 def _efficiency(score: Score, digits: int) -> str:
     return supported(score.efficiency, score.error * score.optimal_efficiency, digits)
 
@@ -219,9 +216,6 @@ class CascadePresenter(RowPresenter[Cascade]):
             f"A row of {turbines_text(farm.n_turbines)} along a wind of "
             f"{farm.free_stream.mean:.3g} m/s. {_INDUCTION_SENTENCE} {chance}{recovery}"
         )
-
-    def reference_score(self, farm: Cascade) -> Score:
-        return solver_for(farm).reference_score(farm)
 
     def notes(self, farm: Cascade, reference: Score) -> list[str]:
         return _energy_notes(farm, reference)
@@ -308,9 +302,6 @@ class WakePresenter(RowPresenter[WakeFarm]):
         from wind_lab.calibration.simulated import calibrated_policy
 
         return calibrated_policy(farm, self.CALIBRATION_EPISODES)
-
-    def reference_score(self, farm: WakeFarm) -> Score:
-        return solver_for(farm).reference_score(farm)
 
     def details(self, runner: PolicyRunner, farm: WakeFarm, score: Score) -> RowDetails:
         # The wind is steady, so only a random policy has a spread.

@@ -32,7 +32,6 @@ class RowPlots(Plots[Score, RowDetails]):
     """Draws one scenario's results on a row."""
 
     def panels(self) -> Iterator[Panel]:
-        """The figures, in the report's order."""
         yield row_picture(self.scenario)
         for index in range(len(self.scenario.reference.details.policy_maps)):
             yield self._policy_map(index)

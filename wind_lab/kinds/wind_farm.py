@@ -1,10 +1,10 @@
 """How a steady wind farm is presented, and the files of its yaw table."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from wind_lab.text_formats import (
 )
 
 if TYPE_CHECKING:
-    from wind_lab.plotting import Panel, Style
+    from wind_lab.plotting import Plots
 
 _PRINTED_SECTORS = 12
 _BY_TURBINE = ("absolute_yaw", "speed", "power_watts")
@@ -40,6 +40,7 @@ _LIMITS = (
     "The model is steady, and has no loads or yaw-rate limit. A real controller earns only part of "
     "this gain: add --dynamic to see how much."
 )
+NO_TABLE = "There is no yaw table, since the layout is drawn anew for each episode."
 _SEARCHED = "The best yaws come from a search with the true wind known, and are not proven best."
 
 _MEANINGS = {
@@ -112,24 +113,6 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
     def solution_files(self, farm: WindFarm) -> tuple[str, ...]:
         return () if farm.layout == "random" else FILES
 
-    def with_files(
-        self, printout: Printout, farm: WindFarm, steps: Mapping[str, float]
-    ) -> Printout:
-        if farm.layout == "random":
-            closing = "There is no yaw table, since the layout is drawn anew for each episode."
-            return printout._replace(closing=[*printout.closing, closing])
-        score, files = steering_files(solve(farm).yaw_table(**steps))
-        cells = _METRICS.cells(score)
-        gain, energy = cells["gain"], cells["annual_energy_gwh"]
-        robust = f", robust to an error of {farm.direction_error:g}°," * bool(farm.direction_error)
-        closing = f"The yaw table as written{robust} makes {energy} GWh a year, a gain of {gain}."
-        figures = {name: getattr(score, name) for name in ("annual_energy_gwh", "gain", "error")}
-        return printout._replace(
-            data=printout.data | {"yaw_table": figures | {"robust": bool(robust)}},
-            closing=[*printout.closing, closing, _LIMITS],
-            files=files,
-        )
-
     def notes(self, farm: WindFarm, reference: WindFarmScore) -> list[str]:
         notes = []
         if farm.direction_error:
@@ -170,16 +153,12 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
     ) -> WindFarmDetails:
         return wind_farm_details(runner, farm)
 
-    def panels(
-        self,
-        scenario: ScenarioResult[WindFarmScore, WindFarmDetails],
-        styles: Mapping[str, "Style"],
-    ) -> Iterator["Panel"]:
+    def plots(self) -> type["Plots[Any, Any]"]:
         from wind_lab.kinds.wind_farm_plots import WindFarmPlots
 
-        return WindFarmPlots(scenario, styles).panels()
+        return WindFarmPlots
 
-    def solution_printout(self, farm: WindFarm) -> Printout:
+    def solution_printout(self, farm: WindFarm, steps: Mapping[str, float] | None) -> Printout:
         best, score = solve(farm), evaluate("best-found", farm)
         profile, notes = score.to_dict(), [_SEARCHED, *self.notes(farm, score)]
         main = ("watts", "error", "exact", "greedy_watts", "gain", "annual_energy_gwh")
@@ -207,7 +186,16 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         columns = {name: profile[name] for name in _BY_TURBINE}
         columns = {"turbine": farm.turbine_names or range(len(lines))} | columns
         header = ["Turbine", "Mean |yaw| (°)", "Speed (m/s)", "Power (MW)"]
-        return Printout(data | {"notes": notes}, columns, header, lines, closing + notes)
+        data["notes"], files = notes, dict[str, bytes]()
+        closing += notes
+        if steps is not None and farm.layout == "random":
+            closing.append(NO_TABLE)
+        elif steps is not None:
+            score, files = steering_files(best.yaw_table(**steps))
+            figures = {key: getattr(score, key) for key in ("annual_energy_gwh", "gain", "error")}
+            data["yaw_table"] = figures | {"robust": bool(farm.direction_error)}
+            closing += [_table_sentence(score, farm.direction_error), _LIMITS]
+        return Printout(data, columns, header, lines, closing, files)
 
     def score_printout(
         self, score: WindFarmScore, policy: object, farm: WindFarm, seed: int
@@ -231,6 +219,15 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             "gain": data["gain_by_direction"],
         }
         return Printout(data, columns, ["Wind from (°)", "Regret"], lines, [*closing, *score.notes])
+
+
+def _table_sentence(score: WindFarmScore, direction_error: float) -> str:
+    cells = _METRICS.cells(score)
+    robust = f", robust to an error of {direction_error:g}°," * bool(direction_error)
+    return (
+        f"The yaw table as written{robust} makes {cells['annual_energy_gwh']} GWh a year, a gain "
+        f"of {cells['gain']}."
+    )
 
 
 def _opinion_lines(opinion: SecondOpinion) -> list[str]:

@@ -57,7 +57,6 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
     """Draws one scenario's results on a wind farm."""
 
     def panels(self) -> Iterator[Panel]:
-        """The figures, in the report's order."""
         agents = sorted(self.scenario.contenders, key=lambda each: each.regret)
         wind = Winds(*self.scenario.greedy.details.example_wind[:, None])
         yield wind_farm_picture(cast(WindFarm, self.scenario.farm), wind.layout_seed[0])

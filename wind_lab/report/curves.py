@@ -18,7 +18,7 @@ from wind_lab.results import AnyPolicyResult, RegretPoint
 class Curves(Plots[Any, Any]):
     """Draws regret during training, on any kind of farm."""
 
-    def learning_curves(self) -> Iterator[Panel]:
+    def panels(self) -> Iterator[Panel]:
         """Regret against steps and against seconds. Nothing if no agent has a curve."""
         if any(_drawn(policy) for policy in self.scenario.contenders):
             seconds = f"{seconds_title(self.scenario)} of training"

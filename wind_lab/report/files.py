@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Iterator, Mapping
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,29 +26,10 @@ class _Picture(NamedTuple):
     wide: bool
 
 
-class _Section(NamedTuple):
-    """What the page shows of one scenario."""
-
-    result: AnyScenarioResult
-    anchor: str
-    objective: str
-    reference_name: str
-    introduction: str
-    opening_picture: _Picture
-    finding: str
-    header: list[str]
-    lines: list[tables.Line]
-    legend: str
-    meanings: dict[str, str]
-    notes: list[str]
-    pictures: dict[str, list[_Picture]]
-    parameters: dict[str, str]
-
-
 def panels(scenario: AnyScenarioResult, styles: Mapping[str, Style]) -> Iterator[Panel]:
     """All the figures of one scenario."""
-    own = presenter_for(scenario.farm).panels(scenario, styles)
-    return chain(Curves(scenario, styles).learning_curves(), own)
+    for plots in (Curves, presenter_for(scenario.farm).plots()):
+        yield from plots(scenario, styles).panels()
 
 
 def write_report(study: Study, folder: Path) -> None:
@@ -93,26 +73,23 @@ def write_report(study: Study, folder: Path) -> None:
 
 def _section(
     scenario: AnyScenarioResult, anchor: str, pictures: dict[str, list[_Picture]]
-) -> _Section:
+) -> dict[str, object]:
+    """What the page shows of one scenario, by the names that the template uses."""
     presenter, lines = presenter_for(scenario.farm), tables.table_lines(scenario)
-    meanings = {
-        policy.shown_name: presenter.MEANINGS[policy.name]
-        for policy, _ in lines
-        if policy is not None and policy.role == "baseline"
+    baselines = [policy for policy, _ in lines if policy and policy.role == "baseline"]
+    return {
+        "result": scenario,
+        "anchor": anchor,
+        "objective": presenter.OBJECTIVE,
+        "reference_name": "optimal policy" if scenario.exact else presenter.INEXACT_REFERENCE,
+        "introduction": presenter.introduction(scenario.farm),
+        "opening_picture": pictures.pop(OPENING)[0],
+        "finding": finding(scenario),
+        "header": tables.header(scenario),
+        "lines": lines,
+        "legend": legend(tables.columns(scenario)),
+        "meanings": {each.shown_name: presenter.MEANINGS[each.name] for each in baselines},
+        "notes": scenario_notes(scenario),
+        "pictures": pictures,
+        "parameters": presenter.parameters(scenario.farm),
     }
-    return _Section(
-        scenario,
-        anchor,
-        presenter.OBJECTIVE,
-        "optimal policy" if scenario.exact else presenter.INEXACT_REFERENCE,
-        presenter.introduction(scenario.farm),
-        pictures.pop(OPENING)[0],
-        finding(scenario),
-        tables.header(scenario),
-        lines,
-        legend(tables.columns(scenario)),
-        meanings,
-        scenario_notes(scenario),
-        pictures,
-        presenter.parameters(scenario.farm),
-    )

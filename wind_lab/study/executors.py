@@ -150,12 +150,12 @@ def _remote_function() -> Callable[..., JobResult | str | None]:
                 return f"wind-gym {found}"
             if packed is None:
                 return None
-            from wind_lab.study import executors
+            from wind_lab.study.executors import run_locally
         except ImportError as error:
             return f"no working wind-gym ({error})"
         # A user's learner gets a process of its own, since a Dask worker may start none through
         # `multiprocessing`.
-        ((_, result),) = executors.run_locally([pickle.loads(packed)], 1, lambda _: None)
+        ((_, result),) = run_locally([pickle.loads(packed)], 1, lambda _: None)
         return result
 
     return run_if_able
