@@ -5,15 +5,15 @@
 
 from baselines.cascade.closed_form import from_raw_moments, penultimate_induction, solve_linear
 from baselines.cascade.solver import CascadeSolver
+from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.dynamic.results import DynamicScore, DynamicSolution
-from baselines.dynamic.yaw_controller import YawController
 from baselines.interface import baseline, evaluate, solve
 from baselines.row.results import Score, Solution
 from baselines.scoring.notes import AccuracyWarning
 from baselines.wind_farm.judging import JudgedScore, SecondOpinion
 from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
 from baselines.wind_farm.yaw_tables import YawTable, read_yaw_table
-from wind_gym.support.compatibility import alias_module
+from wind_gym.support.compatibility import alias_lazily, alias_module
 
 BASELINES = CascadeSolver.BASELINES
 
@@ -42,3 +42,8 @@ __all__ = [
 # Policies that users have pickled name these modules.
 alias_module("baselines.numerics.speed_grid", "baselines.numerics")
 alias_module("baselines.wind_farm.tables", "baselines.wind_farm.yaw_tables.policies")
+alias_module("baselines.dynamic.dp", "baselines.dynamic.controllers.dp")
+alias_module("baselines.dynamic.yaw_controller", "baselines.dynamic.controllers.yaw_controller")
+alias_lazily(
+    "baselines.dynamic.value_iteration", "baselines.dynamic.exact.value_iteration", "Values"
+)

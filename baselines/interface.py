@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, cast, overload
 
+from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.dynamic.results import DynamicScore, DynamicSolution
-from baselines.dynamic.yaw_controller import YawController
 from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.policies import RowPolicy
 from baselines.row.results import Score, Solution

@@ -4,10 +4,10 @@ These names may change in any release. The import rules keep it from reaching pa
 needs of one kind of farm alone belongs on that kind's solver, which `solver_for` gives.
 """
 
-from baselines.dynamic.dp import DynamicProgrammingPolicy
+from baselines.dynamic.controllers.dp import DynamicProgrammingPolicy
+from baselines.dynamic.controllers.tuning import tuned_table
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.promise import steady_promise
-from baselines.dynamic.tuning import tuned_table
 from baselines.interface import resolve_policy, rough_regret_of, score_of
 from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.policies import LinearPolicy, inductions_at

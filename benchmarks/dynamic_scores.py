@@ -13,7 +13,7 @@ import torch
 import wind_farms as steady
 
 from baselines import DynamicScore, baseline, evaluate, solve
-from baselines.dynamic.pair import pair_optimum
+from baselines.dynamic.exact.pair import pair_optimum
 from baselines.dynamic.reference import reference
 from wind_gym import load_scenario
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from baselines.dynamic.filtering import headings, wrapped
+from baselines.dynamic.controllers.filtering import headings, wrapped
 from baselines.scoring.rollouts import Planner, ResetOptions
 from wind_gym import DynamicWindFarm, Farm
 from wind_gym.farms.dynamic import observation as seen
@@ -13,7 +13,7 @@ from wind_gym.internal import ArrayPolicy
 from wind_gym.support.arrays import Floats
 
 if TYPE_CHECKING:
-    from baselines.dynamic.value_iteration import Values
+    from baselines.dynamic.exact.value_iteration import Values
 
 
 class OptimalPolicy(ArrayPolicy):
@@ -39,7 +39,7 @@ class ForesightPolicy(Planner):
     """The best headings found when an episode's whole wind is known. Only scoring can play it."""
 
     def plan(self, farm: Farm, options: ResetOptions) -> Floats:
-        from baselines.dynamic.foresight import foresight_actions  # which imports Numba
+        from baselines.dynamic.foresight.search import foresight_actions  # which imports Numba
 
         if not isinstance(farm, DynamicWindFarm):
             raise ValueError(

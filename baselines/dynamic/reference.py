@@ -1,33 +1,95 @@
 """The winds of a score, with what the reference and `greedy` make of them. They are cached."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.dynamic.cache import Arrays, cached_arrays
+from baselines.cache import Arrays, cached_arrays
 from baselines.dynamic.controllers import controller
-from baselines.dynamic.foresight import SEARCH_VERSION
-from baselines.dynamic.outcomes import Outcomes, outcomes_in
-from baselines.dynamic.pair import pair_optimum, why_not_exact
+from baselines.dynamic.controllers.filtering import wrapped
+from baselines.dynamic.exact.pair import pair_optimum, why_not_exact
 from baselines.dynamic.policies import ForesightPolicy, OptimalPolicy
 from baselines.dynamic.sampling import draw_winds
 from baselines.scoring.preparation import policy_runner
+from baselines.scoring.rollouts import Keep, Rollouts
+from baselines.scoring.runner import PolicyRunner
+from baselines.scoring.sampling_error import BATCHES
 from baselines.wind_farm.batch_search import Progress
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic.site import Conditions
 from wind_gym.support.arrays import Floats
 
-# Raise this with any change to the winds, the pair's solver or how scores are computed: cached
-# references and stored scores go by it.
-SCORE_VERSION = 3
 _EPISODES, _STEPS, _TURBINES = 2_048, 360, 9  # the default on grid-dynamic, which others scale
 _FEWEST_EPISODES = 8
 _MAX_BYTES, _STEP_BYTES, _TURBINE_STEP_BYTES = 2e9, 2_000, 500  # of two episodes side by side
+_KEEP = Keep(infos=("power_watts", "direction"), reset_info=True, actions=True)
+_SMALLEST_TURN = 1e-6  # degrees; less is rounding, and starts no motor
 
 
-class Reference(NamedTuple):
+class EpisodeMeans(NamedTuple):
+    """Means over each episode, of shape (episodes,).
+
+    Attributes:
+        reward, watts: The farm's, at a step.
+        travel, starts: The degrees turned and the turns begun, by a steered turbine in an hour.
+        loss: V* − Q* at a step. It is NaN where V* is not known: on a farm that is not exact, and
+            in an episode that leaves the solver's grid.
+    """
+
+    reward: Floats
+    watts: Floats
+    travel: Floats
+    starts: Floats
+    loss: Floats
+
+
+def outcomes_in(
+    runner: PolicyRunner,
+    farm: DynamicWindFarm,
+    winds: Conditions,
+    min_batches: int = BATCHES,
+    progress: Callable[[float], None] = lambda _: None,
+) -> EpisodeMeans:
+    """Play one episode in each wind. `progress` is told the number in each batch."""
+
+    def reduce(played: Rollouts) -> Floats:
+        progress(played.reward.shape[1])
+        return np.array(_outcomes_of(farm, played))
+
+    parts = runner.map_episodes(reduce, len(winds.wind_seed), winds.options(), _KEEP, min_batches)
+    return EpisodeMeans(*np.hstack(parts))
+
+
+def _outcomes_of(farm: DynamicWindFarm, played: Rollouts) -> EpisodeMeans:
+    turns = played.action.clip(-1.0, 1.0) * farm.site.constants.max_turn
+    sense = np.sign(turns) * (np.abs(turns) > _SMALLEST_TURN)
+    begins = (sense != 0.0) & (np.diff(sense, axis=0, prepend=0.0) != 0.0)  # reversals too
+    steps_per_hour = 3600.0 / farm.time_step
+    reward = played.reward.mean(axis=0)
+    return EpisodeMeans(
+        reward,
+        played.info["power_watts"].mean(axis=0).sum(axis=1),
+        np.abs(turns).mean(axis=0).mean(axis=1) * steps_per_hour,
+        begins.mean(axis=0).mean(axis=1) * steps_per_hour,
+        np.nan * reward if why_not_exact(farm) else _losses(farm, played, turns[..., 0]),
+    )
+
+
+def _losses(farm: DynamicWindFarm, played: Rollouts, turns: Floats) -> Floats:
+    """Each episode's mean V* − Q*, from its turns in degrees, of shape (steps, episodes)."""
+    values = pair_optimum(farm).values
+    before_step = np.vstack([played.reset_info["direction"], played.info["direction"][:-1]])
+    direction = wrapped(before_step - farm.wind_direction)
+    heading = direction[0] - turns.cumsum(axis=0)  # after each turn; it starts facing the wind
+    chosen = values.at(direction, heading) - values.price * np.abs(turns)
+    losses = (values.best(direction, heading + turns)[1] - chosen).mean(axis=0)
+    return np.where(np.abs(heading).max(axis=0) > values.headings[-1], np.nan, losses)
+
+
+class ReferenceEpisodes(NamedTuple):
     """Some winds, and what the reference and `greedy` make of them.
 
     Attributes:
@@ -37,8 +99,8 @@ class Reference(NamedTuple):
     """
 
     winds: Conditions
-    best: Outcomes
-    greedy: Outcomes
+    best: EpisodeMeans
+    greedy: EpisodeMeans
     lone_watts: Floats
     pool_size: float
     mean_lone_watts: float
@@ -74,18 +136,18 @@ def check_scorable(farm: DynamicWindFarm) -> None:
 
 
 @lru_cache(maxsize=16)
-def reference(farm: DynamicWindFarm, count: int, seed: int) -> Reference:
+def reference(farm: DynamicWindFarm, count: int, seed: int) -> ReferenceEpisodes:
     """The reference in `count` winds that are drawn from `seed`."""
     check_scorable(farm)
-    identity = [SCORE_VERSION, SEARCH_VERSION, farm.to_dict(), count, seed]
+    identity = [farm.to_dict(), count, seed]
     found = cached_arrays("reference", identity, lambda: _played(farm, count, seed))
     size, mean, deviation = found["pool"].tolist()
     if farm.wind_series is None:
         mean, deviation = farm.lone_watts, 0.0
-    outcomes = Outcomes(*found["best"]), Outcomes(*found["greedy"])
+    outcomes = EpisodeMeans(*found["best"]), EpisodeMeans(*found["greedy"])
     winds = Conditions(*found["conditions"])
     error = 2.0 * deviation / math.sqrt(size)
-    return Reference(winds, *outcomes, found["lone_watts"], size, mean, error)
+    return ReferenceEpisodes(winds, *outcomes, found["lone_watts"], size, mean, error)
 
 
 def _played(farm: DynamicWindFarm, count: int, seed: int) -> Arrays:

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import stdtrit
 
-from baselines.dynamic.cache import Arrays
+from baselines.cache import Arrays
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic.site import Conditions
 from wind_gym.farms.dynamic.wind import wind_paths

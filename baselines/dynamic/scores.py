@@ -6,10 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.dynamic.outcomes import Outcomes, outcomes_in
-from baselines.dynamic.pair import TOLERANCE, pair_optimum, why_not_exact
+from baselines.dynamic.exact.pair import TOLERANCE, pair_optimum, why_not_exact
 from baselines.dynamic.policies import ForesightPolicy
-from baselines.dynamic.reference import Reference, default_episodes, optimal_policy, reference
+from baselines.dynamic.reference import (
+    EpisodeMeans,
+    ReferenceEpisodes,
+    default_episodes,
+    optimal_policy,
+    outcomes_in,
+    reference,
+)
 from baselines.dynamic.results import DynamicScore, DynamicSolution
 from baselines.dynamic.sampling import degrees_of_freedom, ratio_with_error
 from baselines.scoring.notes import AccuracyWarning, Notes
@@ -94,7 +100,7 @@ def score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> 
 
 
 def _compare_with_episodes(
-    found: DynamicScore, known: Reference, played: Outcomes, notes: Notes
+    found: DynamicScore, known: ReferenceEpisodes, played: EpisodeMeans, notes: Notes
 ) -> None:
     """Say so if a pair's long-run figures are not what its episodes paid."""
     best, greedy, size = known.best.reward, known.greedy.reward, known.pool_size
@@ -116,7 +122,7 @@ def _compare_with_episodes(
             notes.add(text)
 
 
-def _say_it_is_plain(farm: DynamicWindFarm, known: Reference, notes: Notes) -> None:
+def _say_it_is_plain(farm: DynamicWindFarm, known: ReferenceEpisodes, notes: Notes) -> None:
     """Say that a score on a pair is no long-run figure, and so is unlike the others there."""
     plain = ratio_with_error(known.best.reward, known.greedy.reward, known.pool_size)[0] - 1.0
     long_run = _score_from(farm, known, known.best).net_gain
@@ -128,7 +134,7 @@ def _say_it_is_plain(farm: DynamicWindFarm, known: Reference, notes: Notes) -> N
 
 
 def _rests_on_few(
-    farm: DynamicWindFarm, found: DynamicScore, known: Reference, played: Outcomes
+    farm: DynamicWindFarm, found: DynamicScore, known: ReferenceEpisodes, played: EpisodeMeans
 ) -> bool:
     """Whether so few episodes carry the regret or the net gain that their errors may mislead."""
     if max(found.error, found.net_gain_error) <= TOLERANCE:
@@ -150,8 +156,8 @@ def rough_regret(runner: PolicyRunner, farm: DynamicWindFarm) -> float:
 
 
 def _played(
-    runner: PolicyRunner, farm: DynamicWindFarm, known: Reference, min_batches: int
-) -> Outcomes:
+    runner: PolicyRunner, farm: DynamicWindFarm, known: ReferenceEpisodes, min_batches: int
+) -> EpisodeMeans:
     if runner.built_in(ForesightPolicy) is None:
         return outcomes_in(runner, farm, known.winds, min_batches)
     if why_not_exact(farm):
@@ -162,7 +168,7 @@ def _played(
     return played._replace(loss=np.nan * played.loss)
 
 
-def _mean_over_winds(known: Reference, values: Floats) -> tuple[float, float]:
+def _mean_over_winds(known: ReferenceEpisodes, values: Floats) -> tuple[float, float]:
     """The mean over all winds of a power or a reward, and its error.
 
     It is a ratio estimator: scaled by a lone turbine's power, whose mean is known precisely.
@@ -172,14 +178,16 @@ def _mean_over_winds(known: Reference, values: Floats) -> tuple[float, float]:
     return ratio * known.mean_lone_watts, error
 
 
-def _score_from(farm: DynamicWindFarm, known: Reference, played: Outcomes) -> DynamicScore:
+def _score_from(
+    farm: DynamicWindFarm, known: ReferenceEpisodes, played: EpisodeMeans
+) -> DynamicScore:
     """The score of a policy that had these outcomes in the reference's winds."""
     best, greedy, size, exact = known.best, known.greedy, known.pool_size, not why_not_exact(farm)
     optimum = pair_optimum(farm) if exact else None
     best_reward = optimum.mean_reward if optimum else _mean_over_winds(known, best.reward)[0]
     has_advantages = not np.isnan([played.loss, greedy.loss]).any()
 
-    def rewards(outcomes: Outcomes) -> Floats:
+    def rewards(outcomes: EpisodeMeans) -> Floats:
         """A reward for each episode. On a pair it is the optimum less what the episode loses."""
         if has_advantages:
             return best_reward - np.where(outcomes.loss > _ROUNDING, outcomes.loss, 0.0)

@@ -5,18 +5,16 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from baselines.dynamic import cache, controllers
+from baselines import cache
+from baselines.dynamic import controllers
+from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.results import DynamicScore, DynamicSolution
-from baselines.dynamic.yaw_controller import YawController
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.solver import Solver
-from baselines.wind_farm.batch_search import SEARCH_VERSION
 from baselines.wind_farm.yaw_tables import YawTable
 from wind_gym import DynamicWindFarm
-from wind_gym.farms.dynamic import farm as dynamic
-from wind_gym.farms.wind_farm import farm as steady
 from wind_gym.internal import ArrayPolicy
 
 
@@ -27,7 +25,7 @@ class DynamicSolver(Solver[DynamicWindFarm]):
 
     def why_not_exact(self, farm: DynamicWindFarm) -> str | None:
         """What keeps this farm's optimum from being known, as a clause; or None if it is known."""
-        from baselines.dynamic.pair import why_not_exact
+        from baselines.dynamic.exact.pair import why_not_exact
 
         return why_not_exact(farm)
 
@@ -36,7 +34,8 @@ class DynamicSolver(Solver[DynamicWindFarm]):
         return (*references, *controllers.controllers_for(farm))
 
     def solve(self, farm: DynamicWindFarm) -> DynamicSolution:
-        from baselines.dynamic import pair, scores
+        from baselines.dynamic import scores
+        from baselines.dynamic.exact import pair
 
         found = scores.solution(farm)
         if found.exact and found.error > pair.TOLERANCE * found.reward:
@@ -73,16 +72,7 @@ class DynamicSolver(Solver[DynamicWindFarm]):
         check_scorable(farm)
 
     def versions(self, farm: DynamicWindFarm) -> dict[str, int]:
-        from baselines.dynamic import foresight, reference
-
-        return {
-            "model": steady.MODEL_VERSION,
-            "search": SEARCH_VERSION,
-            "dynamics": dynamic.MODEL_VERSION,
-            "foresight": foresight.SEARCH_VERSION,
-            "controllers": cache.VERSION,
-            "score": reference.SCORE_VERSION,
-        }
+        return dict(cache.VERSIONS)
 
     def score(
         self, runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None

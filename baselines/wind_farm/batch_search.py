@@ -10,8 +10,6 @@ from wind_gym import WindFarm
 from wind_gym.farms.wind_farm.site import Belief, Winds
 from wind_gym.support.arrays import Floats
 
-# Raise this with any change to the search or the nodes: cached yaws and stored scores go by it.
-SEARCH_VERSION = 3
 MAX_TURBINES = 2_000
 _SECONDS_BETWEEN_LINES = 5.0
 

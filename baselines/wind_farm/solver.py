@@ -5,20 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
+from baselines.cache import VERSIONS
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sampling_error import rests_on_few, standard_error, too_few_episodes
 from baselines.scoring.solver import Solver
-from baselines.wind_farm.batch_search import SEARCH_VERSION
 from baselines.wind_farm.nodes import COPIES, Nodes, block_size, nodes_of, ratio_with_error
 from baselines.wind_farm.outcomes import Outcomes, follow_policy, follow_yaws
 from baselines.wind_farm.policies import GeometricPolicy, GreedyPolicy, RandomYawPolicy, YawPolicy
-from baselines.wind_farm.reference import Reference, reference_yaws
+from baselines.wind_farm.reference import BestYaws, reference_yaws
 from baselines.wind_farm.results import ANNUAL_GWH_PER_WATT, WindFarmScore, WindFarmSolution
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.policies import LookupPolicy, table_policy
 from wind_gym import WindFarm
-from wind_gym.farms.wind_farm.farm import MODEL_VERSION
 from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support.arrays import Floats, read_only
 
@@ -61,9 +60,9 @@ class WindFarmSolver(Solver[WindFarm]):
         return score
 
     def versions(self, farm: WindFarm) -> dict[str, int]:
-        return {"model": MODEL_VERSION, "search": SEARCH_VERSION}
+        return {name: VERSIONS[name] for name in ("model", "search")}
 
-    def reference_sample(self, farm: WindFarm) -> Reference:
+    def reference_sample(self, farm: WindFarm) -> BestYaws:
         """The best yaws in a few hundred winds that are spread over the rose."""
         return reference_yaws(farm, range(1))
 
@@ -187,7 +186,7 @@ def _by_rollouts(runner: PolicyRunner, farm: WindFarm, count: int) -> WindFarmSc
     true = known.nodes.winds.part(drawn)._asdict()
     del true["measured_direction"]
     winds = farm.site.winds(rng.random((len(Winds._fields), count)), true)
-    best = Reference(Nodes(winds, np.ones(count)), *(each[drawn] for each in known[1:]))
+    best = BestYaws(Nodes(winds, np.ones(count)), *(each[drawn] for each in known[1:]))
     played = outcomes_in(runner, farm, winds, best.yaws)
     missed = best.watts - played.watts.sum(axis=1)
     unit = max(best.watts.mean(), 1e-300)
@@ -204,7 +203,7 @@ def _by_rollouts(runner: PolicyRunner, farm: WindFarm, count: int) -> WindFarmSc
 
 
 def _score_from(
-    farm: WindFarm, best: Reference, played: Outcomes, error: float, method: str
+    farm: WindFarm, best: BestYaws, played: Outcomes, error: float, method: str
 ) -> WindFarmScore:
     """The score of a policy that had these outcomes in the reference's winds."""
     solution, (winds, weights) = _solved(farm)[0], best.nodes

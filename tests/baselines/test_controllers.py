@@ -10,11 +10,17 @@ import pandas as pd
 import pytest
 
 from baselines import YawController, YawTable, evaluate, read_yaw_table
-from baselines.dynamic import dp, tables, tuning
-from baselines.dynamic.controllers import CONTROLLERS, controller, controllers_for
-from baselines.dynamic.responses import yaw_responses
-from baselines.dynamic.tuning import tuned_table
-from baselines.dynamic.turn_maps import turn_map
+from baselines.dynamic.controllers import (
+    CONTROLLERS,
+    controller,
+    controllers_for,
+    dp,
+    tables,
+    tuning,
+)
+from baselines.dynamic.controllers.responses import yaw_responses
+from baselines.dynamic.controllers.tuning import tuned_table
+from baselines.dynamic.controllers.turn_maps import turn_map
 from baselines.wind_farm.yaw_tables.settings import ControllerSettings
 from wind_gym import load_scenario
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from baselines.dynamic import foresight
-from baselines.dynamic.foresight import Search, foresight_actions, lattices_of
-from baselines.dynamic.viterbi import best_path
+from baselines.dynamic.foresight import search as foresight
+from baselines.dynamic.foresight.search import Search, foresight_actions, lattices_of
+from baselines.dynamic.foresight.viterbi import best_path
 from wind_gym import load_scenario
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.farms.dynamic.site import Conditions

@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from scipy.special import factorial
 
 from baselines import AccuracyWarning, baseline, evaluate, solve
-from baselines.dynamic import pair, value_iteration
-from baselines.dynamic.filtering import wrapped
-from baselines.dynamic.pair import TOLERANCE, pair_optimum, why_not_exact
+from baselines.dynamic.controllers.filtering import wrapped
+from baselines.dynamic.exact import pair, value_iteration
+from baselines.dynamic.exact.pair import TOLERANCE, pair_optimum, why_not_exact
 from wind_gym import load_scenario
 
 from .farms_in_time import REAL, SERIES, episode_means

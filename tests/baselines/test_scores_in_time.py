@@ -10,7 +10,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from baselines import baseline, evaluate, solve
-from baselines.dynamic import foresight
+from baselines.cache import VERSIONS
+from baselines.dynamic.foresight import search as foresight
 from baselines.dynamic.reference import reference
 from baselines.dynamic.sampling import draw_winds, error_of_mean
 from baselines.scoring.rollouts import options_of
@@ -314,7 +315,7 @@ def test_the_reference_is_kept_on_disk_and_rebuilt_if_damaged(tmp_path, monkeypa
     assert regret_and_search() == (regret, True)
     assert regret_and_search(FARM.replace(travel_price=0.031))[1]
     assert regret_and_search(seed=1)[1]
-    monkeypatch.setattr("baselines.dynamic.reference.SEARCH_VERSION", -1)
+    monkeypatch.setitem(VERSIONS, "foresight", -1)
     assert regret_and_search() == (regret, True)
 
 

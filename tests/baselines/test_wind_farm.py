@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 from baselines import AccuracyWarning, baseline, evaluate, solve
+from baselines.cache import VERSIONS
 from baselines.wind_farm import batch_search, reference, solver
 from baselines.wind_farm.results import WindFarmSolution
 from baselines.wind_farm.yaw_tables.policies import table_policy
@@ -240,7 +241,7 @@ def test_the_cache_is_reused_and_rebuilt_if_damaged_or_outdated(forget, monkeypa
     second.write_bytes(b"")
     assert solved_again() == (watts, 2)
     assert solved_again() == (watts, 0)
-    monkeypatch.setattr(reference, "MODEL_VERSION", 0)
+    monkeypatch.setitem(VERSIONS, "model", 0)
     assert solved_again() == (watts, blocks)
     monkeypatch.setenv("WIND_GYM_CACHE", str(first / "not a folder"))
     assert solved_again() == (watts, blocks)

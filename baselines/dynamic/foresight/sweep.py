@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.dynamic import viterbi, wake_graph
-from baselines.dynamic.wake_graph import (
+from baselines.dynamic.foresight import viterbi, wake_graph
+from baselines.dynamic.foresight.wake_graph import (
     ADDED,
     CROSS_FLOW_ADJOINT,
     DECAY,

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from baselines.dynamic.cache import Arrays, cached_arrays
-from baselines.dynamic.direction_errors import filter_variance, journey_variance
+from baselines.cache import Arrays, cached_arrays
+from baselines.dynamic.controllers.filtering import filter_variance, journey_variance
 from baselines.wind_farm.batch_search import Progress, check_size, search_yaws
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.optimizing import search_table, table_note, table_speeds
@@ -100,7 +100,7 @@ def _search(farm: DynamicWindFarm, direction_error: float, winds: Winds) -> Floa
     belief = gaussian if direction_error else None
     if farm.steered is None:
         return search_yaws(farm.steady, winds, belief)
-    from baselines.dynamic.responses import best_steered_yaws  # which imports Numba
+    from baselines.dynamic.controllers.responses import best_steered_yaws  # which imports Numba
 
     site = farm.site
     return best_steered_yaws(site.steady, site.steered, winds, belief, Progress(len(winds.speed)))

@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.dynamic.filtering import FilteredPolicy, filter_gain, free_speeds, headings
+from baselines.dynamic.controllers.filtering import (
+    FilteredPolicy,
+    filter_gain,
+    free_speeds,
+    headings,
+)
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.settings import ControllerSettings
 from wind_gym import DynamicWindFarm, Scenario, load_scenario

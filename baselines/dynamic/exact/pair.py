@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.dynamic.value_iteration import (
+from baselines.dynamic.exact.value_iteration import (
     Optimum,
     Values,
     direction_chain,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from baselines.dynamic.dp import DynamicProgrammingPolicy
-from baselines.dynamic.tables import check_one_layout, controller_error, steady_table
-from baselines.dynamic.tuning import tuned_greedy, tuned_table
-from baselines.dynamic.yaw_controller import YawController
+from baselines.dynamic.controllers.dp import DynamicProgrammingPolicy
+from baselines.dynamic.controllers.tables import check_one_layout, controller_error, steady_table
+from baselines.dynamic.controllers.tuning import tuned_greedy, tuned_table
+from baselines.dynamic.controllers.yaw_controller import YawController
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.internal import ArrayPolicy

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from baselines.dynamic import sweep, wake_graph
-from baselines.dynamic.sweep import Lattice
-from baselines.dynamic.wake_graph import WakeGraph
+from baselines.dynamic.foresight import sweep, wake_graph
+from baselines.dynamic.foresight.sweep import Lattice
+from baselines.dynamic.foresight.wake_graph import WakeGraph
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic.site import SLOWEST_WAKE, Conditions, DynamicSite
 from wind_gym.farms.dynamic.wind import wind_paths
@@ -30,8 +30,6 @@ from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats
 from wind_gym.support.parallel import in_parallel
 
-# Raise this with any change to the actions that are found: cached references go by it.
-SEARCH_VERSION = 1
 MAX_BYTES = 4e9
 
 

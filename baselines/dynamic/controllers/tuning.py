@@ -7,18 +7,17 @@ from itertools import combinations
 
 import numpy as np
 
-from baselines.dynamic.cache import Arrays, cached_arrays
-from baselines.dynamic.direction_errors import kalman_gain
-from baselines.dynamic.filtering import FilteredPolicy
-from baselines.dynamic.tables import (
+from baselines.cache import Arrays, cached_arrays
+from baselines.dynamic.controllers.filtering import FilteredPolicy, kalman_gain
+from baselines.dynamic.controllers.tables import (
     SMALL_FARM,
     check_one_layout,
     smoothed,
     steady_table,
     usual_speeds,
 )
-from baselines.dynamic.tracking import TrackingPolicy
-from baselines.dynamic.yaw_controller import YawController
+from baselines.dynamic.controllers.tracking import TrackingPolicy
+from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.wind_farm.batch_search import Progress
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.optimizing import LAST_SPEED, check_steps

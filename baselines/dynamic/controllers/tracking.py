@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from baselines.dynamic.filtering import FilteredPolicy, filter_gain, free_speeds
+from baselines.dynamic.controllers.filtering import FilteredPolicy, filter_gain, free_speeds
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.support.arrays import Floats

@@ -11,15 +11,17 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from baselines.dynamic.cache import Arrays, cached_arrays
-from baselines.dynamic.direction_errors import (
+from baselines.cache import Arrays, cached_arrays
+from baselines.dynamic.controllers.filtering import (
+    FilteredPolicy,
     filter_variance,
+    free_speeds,
+    headings,
     journey_variance,
     kalman_gain,
     step_variance,
 )
-from baselines.dynamic.filtering import FilteredPolicy, free_speeds, headings
-from baselines.dynamic.tables import smoothed, steady_table, usual_speeds
+from baselines.dynamic.controllers.tables import smoothed, steady_table, usual_speeds
 from baselines.wind_farm.batch_search import Progress
 from wind_gym import DynamicWindFarm
 from wind_gym.support.arrays import Floats
@@ -57,7 +59,7 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
     from scipy.interpolate import CubicSpline
     from scipy.ndimage import gaussian_filter1d
 
-    from baselines.dynamic.turn_maps import turn_map  # which imports Numba
+    from baselines.dynamic.controllers.turn_maps import turn_map  # which imports Numba
 
     speeds = usual_speeds(farm, _SPEED_BINS * _SPEEDS_IN_A_BIN)
     bins = np.array_split(speeds, min(_SPEED_BINS, len(speeds)))
@@ -93,7 +95,7 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
 @lru_cache(maxsize=_SPEED_BINS)  # another price needs the same ones
 def _responses(farm: DynamicWindFarm, speeds: tuple[float, ...]) -> Floats:
     """The reward for a turbine's yaw, of shape (steered, knots, directions): a mean over speeds."""
-    from baselines.dynamic.responses import yaw_responses  # which imports Numba
+    from baselines.dynamic.controllers.responses import yaw_responses  # which imports Numba
 
     site, table = farm.site, smoothed(steady_table(farm), min(_SMOOTHING, farm.direction_spread))
     watts = np.zeros((len(site.steered), len(_KNOTS), len(_DIRECTIONS)))

@@ -1,0 +1,1 @@
+"""The exact optimum of a pair: `pair` states the problem, and `value_iteration` solves it."""
