@@ -123,6 +123,7 @@ def test_the_tuned_table_earns_what_solve_printed(cli, farm):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning:wind_lab.kinds.details")
 def test_a_study_in_time(cli, farm):
     """On the pair, and on a farm without an optimum, with a learner and a table of the user's."""
     farm = farm.replace(episode_steps=40)

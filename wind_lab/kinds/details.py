@@ -1,5 +1,6 @@
 """What a study measures of a policy for the figures, besides its score, on each kind of farm."""
 
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -186,7 +187,9 @@ def _price_curve(farm: DynamicWindFarm) -> Floats:
     for price in np.multiply(_PRICE_FACTORS, farm.travel_price or DynamicWindFarm.travel_price):
         # Travel and gain do not depend on the price charged, so the farm's own reference serves.
         policy = baseline("dp", farm.replace(travel_price=float(price)))
-        score = evaluate(policy, farm)
+        # A warning would be about a policy that is in no table.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            score = evaluate(policy, farm)
         rows.append((price, score.travel, score.gain))
     return np.array(rows)
 
