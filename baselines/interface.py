@@ -25,7 +25,7 @@ from baselines.wind_farm.policies import YawPolicy
 from baselines.wind_farm.results import WindFarmScore, WindFarmSolution
 from baselines.wind_farm.yaw_tables import YawTable, is_yaw_table, read_yaw_table
 from wind_gym import DynamicWindFarm, Farm, Scenario, WindFarm, load_scenario
-from wind_gym.internal import ALL_SCENARIOS, ArrayPolicy, scenario_label
+from wind_gym.internal import ALL_SCENARIOS, ArrayPolicy, caveats, scenario_label
 from wind_gym.support import checks
 from wind_gym.support.compatibility import scenario_argument
 
@@ -67,6 +67,8 @@ def solve(scenario: Scenario | None = None, *, cascade: Scenario | None = None) 
     farm = load_scenario(scenario_argument(scenario, cascade))
     solver = solver_for(farm)
     check_physics(farm)
+    for caveat in caveats(farm):
+        warnings.warn(caveat, stacklevel=2)
     return solver.solve(farm)
 
 
@@ -257,7 +259,8 @@ def score_of(
         return judged(cast(WindFarmScore, score), runner, check_judge(judge, farm))
 
     score = runner.checked(play_and_score)
-    return dataclasses.replace(score, notes=runner.notes.texts(), scenario=scenario_label(farm))
+    notes = (*runner.notes.texts(), *caveats(farm))
+    return dataclasses.replace(score, notes=notes, scenario=scenario_label(farm))
 
 
 def rough_regret_of(runner: PolicyRunner) -> float:

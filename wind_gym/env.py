@@ -347,7 +347,7 @@ class WindFarmEnv(FarmEnv[WindFarm]):
     - `layout`, `turbine`, `rotor_diameter`, `rose`, `wind_speed`, `wind_direction`,
       `turbulence_intensity`, `direction_error`, `max_yaw`, `turbine_names` and `hub_height`
       override its fields. `layout`, `turbine` and `rose` take a file, or a dict such as
-      `{"file": "mast.csv", "height": 80}` that also says how to read it: see `docs/your-farm.md`.
+      `{"file": "mast.csv", "height": 80}` that also says how to read it: see `docs/files.md`.
     - `render_mode`: `human`, `rgb_array` or `ansi`.
 
     Examples:

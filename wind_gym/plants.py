@@ -36,4 +36,7 @@ def read_plant(path: Path, overrides: Mapping[str, object]) -> WindFarm:
                 plant["turbine"] = turbine_from(plant["turbine"])
             if "rose" in options and "rose" not in plant and "wind_speed" in plant:
                 plant["wind_speed"] |= options.pop("rose")  # the height and shear of its one wind
-            return WindFarm(**merged(plant | replaced, options))
+            farm = WindFarm(**merged(plant | replaced, options))
+    # The plant's turbulence gives way to that of a wind series, and the user's does not.
+    farm._set(_chosen=farm._chosen - ({"turbulence_intensity"} - overrides.keys()))
+    return farm

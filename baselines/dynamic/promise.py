@@ -52,4 +52,6 @@ def _steady_winds(farm: DynamicWindFarm) -> Nodes:
     winds = nodes.winds._replace(
         direction=direction, measured_direction=direction, speed=speeds[chosen]
     )
+    if stretches.turbulence is not None:
+        winds = winds._replace(turbulence_intensity=stretches.turbulence[starts])
     return Nodes(winds, np.ones(count))

@@ -78,7 +78,7 @@ def test_a_score_is_that_of_plain_episodes_in_its_winds(name):
     score = evaluate(steering, farm, episodes=EPISODES)
     check(score, by_hand(steering, FarmEnv(farm)), farm)
     assert (score.episodes, score.exact) == (EPISODES, name == "a pair")
-    notes = [note for note in score.notes if not note.startswith("A few of the")]
+    notes = [note for note in score.notes if not note.startswith(("A few of", "The wind series"))]
     assert ["long-run figures" in note for note in notes] == [True] * score.exact
     assert score.reward == pytest.approx(score.best_reward * (1 - score.regret))
     assert score.reward == pytest.approx(score.greedy_reward * (1 + score.net_gain))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from baselines import evaluate, solve
 from wind_gym import DynamicWindFarm, load_scenario
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.farms.wind_farm.roses import angle_between
@@ -38,8 +40,9 @@ def episodes(count, options=None, **keywords):
 
 def test_episodes_are_the_stretches_that_have_no_gap():
     steps = np.r_[0:12, 13:18, 30:41]
-    series = record(10 * steps, 355 + 0.5 * steps, 5 + 0.1 * steps)
-    directions, speeds = episodes(100, wind_series=series, episode_steps=10)
+    series = record(600 * steps, 355 + 0.5 * steps, 5 + 0.1 * steps)
+    with pytest.warns(UserWarning, match=r"from 82% .* is 6\.53 m/s, and its own is 6\.88"):
+        directions, speeds = episodes(100, wind_series=series, episode_steps=10, time_step=600)
     taken = np.rint((speeds - 5) / 0.1)
     assert set(taken[:, 0]) == {0, 1, 30}
     assert (np.diff(taken) == 1).all()
@@ -152,6 +155,110 @@ def test_a_stored_farm_needs_no_file(file):
     stored["wind_series"]["records"] = stored["wind_series"]["records"][:-8]
     with pytest.raises(ValueError, match="damaged"):
         load_scenario(stored)
-    stored["wind_series"]["format_version"] = 2
+    stored["wind_series"]["format_version"] = 3
     with pytest.raises(ValueError, match="Upgrade"):
         load_scenario(stored)
+
+
+def starts(farm, count=4000, options=None):
+    """The speed and the turbulence with which episodes start."""
+    first = gym.make_vec(ID, count, scenario=farm).reset(seed=0, options=options)[0][:, 0]
+    return 40 * first[:, seen.FREE_STREAM], 0.25 * first[:, 9]
+
+
+@pytest.mark.parametrize("fast_days", [1, 7])
+def test_records_count_by_their_time_when_the_interval_changes(fast_days):
+    seconds = np.r_[0 : 20 * 86400 : 600, 20 * 86400 : (20 + fast_days) * 86400 : 60]
+    series = record(seconds, wandering(len(seconds), 600), np.where(seconds < 20 * 86400, 6, 12))
+    mean = (20 * 6 + fast_days * 12) / (20 + fast_days)
+    with pytest.warns(UserWarning, match=f"1 minutes apart and some 10.* {mean:.2f} m/s"):
+        farm = load_scenario("pair-dynamic", wind_series=series, direction_spread=5)
+    assert starts(farm)[0].mean() == pytest.approx(mean, abs=0.12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_short_gaps_in_a_fast_record_are_bridged():
+    seconds = 60 * np.arange(10_000)
+    series = record(seconds, wandering(10_000, 60), np.where(seconds < 24_000, 12, 6))
+    kept = (np.random.default_rng(0).random(10_000) > 0.2) | (seconds < 24_000)
+    farm = load_scenario("pair-dynamic", wind_series=series[kept])
+    assert starts(farm)[0].mean() == pytest.approx(6.24, abs=0.06)
+    assert farm.direction_spread == pytest.approx(12, rel=0.15)
+    assert "Gaps of up to 10 minutes were bridged" in farm.describe()
+
+
+@pytest.mark.parametrize("run", [1, 5])
+def test_the_fit_withstands_flipped_directions(run):
+    directions = wandering(2000, 600)
+    clean = DynamicWindFarm(wind_series=record(600 * np.arange(2000), directions))
+    directions[np.arange(2000) % (50 * run) < run] += 180
+    farm = DynamicWindFarm(wind_series=record(600 * np.arange(2000), directions))
+    assert farm.wind_series.process == pytest.approx(clean.wind_series.process, rel=0.1)
+    assert "as when a lidar flips" in farm.describe()
+    assert "lidar" not in clean.describe()
+
+
+def test_a_bad_fit_is_a_warning_unless_it_is_not_used():
+    series = record(600 * np.arange(500), np.random.default_rng(0).normal(200, 20, 500))
+    with pytest.warns(UserWarning, match="fit the wind series badly"):
+        DynamicWindFarm(wind_series=series)
+    with warnings.catch_warnings(action="error"):
+        DynamicWindFarm(wind_series=series, direction_spread=9, direction_memory=600)
+
+
+@pytest.mark.filterwarnings("error")
+def test_each_episode_has_the_turbulence_of_its_own_records():
+    speeds = np.linspace(5, 15, 200)
+    series = record(600 * np.arange(200), 270.0, speeds).assign(ti=speeds / 100)
+    farm = load_scenario("pair-dynamic", wind_series=series)
+    speed, turbulence = starts(farm, 50)
+    assert turbulence == pytest.approx((speed + 3 * 10 / 199) / 100, rel=1e-4)  # half an hour on
+    assert farm.steady.turbulence_intensity == pytest.approx(0.1)
+    assert load_scenario(json.loads(json.dumps(farm.to_dict()))) == farm
+    assert starts(farm, 5, {"turbulence_intensity": 0.2})[1] == pytest.approx(0.2)
+    assert starts(farm.replace(turbulence_intensity=0.04), 5)[1] == pytest.approx(0.04)
+    assert farm.replace(wind_series=None).turbulence_intensity == 0.06
+    with pytest.warns(UserWarning, match="turbulence of 0.1 is not used"):
+        chosen = DynamicWindFarm(turbulence_intensity=0.06).replace(wind_series=series)
+    assert starts(chosen, 5)[1] == pytest.approx(0.06)
+
+
+def test_a_spread_that_was_given_stays_even_if_it_is_the_default(file):
+    series = record(600 * np.arange(500), wandering(500, 600))
+    scenario = file('scenario = "grid"\ndirection_spread = 10\n', "farm.toml")
+    assert load_scenario(scenario, wind_series=series).direction_spread == 10
+    assert load_scenario(DynamicWindFarm().to_dict(), wind_series=series).direction_spread != 10
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_series_is_the_rose_only_if_asked_and_scores_say_so():
+    series = record(600 * np.arange(21 * 144), 250 + wandering(21 * 144, 600), 11.0)
+    farm = load_scenario("grid", layout=[[0, 0], [400, 0]], wind_series=series, episode_steps=3)
+    assert "holds only 21 days" in " ".join(evaluate("greedy", farm, episodes=8).notes)
+    with pytest.warns(UserWarning, match="a uniform rose at 8 m/s, and not the wind series"):
+        solve(farm.steady)
+    own = farm.replace(wind_series={"as_rose": True, "height": 50, "shear": 0.5}, hub_height=50)
+    assert "mean speed 11.00 m/s, prevailing from 240°" in own.steady.describe()
+    assert "holds only 21 days" in " ".join(evaluate("greedy", own.steady).notes)
+    taller = load_scenario(own.to_dict(), hub_height=200)
+    assert taller.steady.rose.mean(lambda speed: speed, None) == pytest.approx(22)
+    assert own.replace(wind_series={"as_rose": False}).rose == farm.rose
+    year = record(3600 * np.arange(8760), wandering(8760, 3600))
+    assert "holds only" not in DynamicWindFarm(wind_series=year).describe()
+
+
+def test_describe_marks_the_defaults():
+    assert DynamicWindFarm().describe().count("(default)") == 13
+    text = DynamicWindFarm(yaw_rate=0.3, turbulence_intensity=0.1).describe()
+    assert all(each in text for each in ("0.3°/s, for 0.03 a degree (default)", "Turbulence 0.1."))
+
+
+def test_a_series_with_durations_and_turbulence_as_it_was_stored(root):
+    farm = load_scenario(root / "tests" / "fixtures" / "dynamic-series-v2.toml")
+    series = farm.wind_series
+    assert series.records[0].tolist() == [0, 60, 120, 300, 360, 420]
+    assert series.weights.tolist() == [60, 60, 180, 60, 60, 60]
+    assert starts(farm, 1, {"series_start": 120})[1] == pytest.approx(0.125)
+    assert series.to_spec()["format_version"] == 2
+    plain = load_scenario(root / "tests" / "fixtures" / "dynamic-v1.toml").wind_series
+    assert plain.to_spec()["format_version"] == 1

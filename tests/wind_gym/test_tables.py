@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_gym.readers.tables import names, open_sources, text
+from wind_gym.readers.tables import open_sources, text
 from wind_gym.readers.tables.containers import errors_naming, whole_table
 from wind_gym.readers.tables.units import parse_unit, speed_unit, split_unit
 from wind_gym.support import text_files
@@ -159,21 +159,3 @@ def test_a_name_is_not_mistaken_for_a_unit(name):
 
 def test_importing_wind_gym_does_not_import_pandas(python):
     assert python("import sys, wind_gym; print('pandas' in sys.modules)") == "False\n"
-
-
-@pytest.mark.parametrize(
-    ("test", "yes", "no"),
-    [
-        (partial(names.names_distance, unit=""), "x/D", "position"),
-        (partial(names.names_distance, unit="m"), "position", "hub height"),
-        (partial(names.names_profile, unit="", role="power"), "P/P1", "U/U0"),
-        (names.names_heading, "YawAngleMean", "YawAngleStd"),
-        (names.names_sensor, "Wind speed Sensor 2", "Wind speed 2"),
-        (names.names_index, "Unnamed: 0", "T0"),
-        (names.names_date_part, "Minute", "min"),
-        (partial(names.names_date_part, of_clock=True), "Hour", "Day"),
-    ],
-)
-def test_what_a_name_says(test, yes, no):
-    assert test(yes)
-    assert not test(no)

@@ -17,7 +17,9 @@ def records(times=HOURS, direction="wd", **more):
     return pd.DataFrame(winds | more).to_csv(index=False)
 
 
-CHANGING = records(HOURS.append(pd.date_range("2021-03-01", periods=600, freq="10min")))
+CHANGING = records(
+    HOURS.append(pd.date_range("2021-03-01", periods=600, freq="10min")), ws=[6] * 600 + [9] * 600
+)
 CASES = {
     "names knots": ("rose", f"# speeds in knots\n{SECTORS}"),
     "names km/h": ("rose", records(unit="km/h")),

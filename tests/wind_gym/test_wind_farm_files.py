@@ -89,7 +89,7 @@ def test_a_scenario_file_finds_its_tables_beside_it_and_keeps_their_data(file, t
     [
         ("layout", "x,y\n0,0\n5,0\n", "Turbines 0 and 1 are 5 m apart"),
         ("layout", "x,y\n0,0\n500,\n900,0\n", "no number in entry 2"),
-        ("layout", "x,east,y\n0,0,0\n500,500,0\n", "could each hold"),
+        ("layout", "x,east,y\n0,0,0\n500,500,0\n", "Several columns could hold"),
         ("layout", "x (yd),y (yd)\n0,0\n1500,0\n", "no known unit of length"),
         ("layout", "1,0,0\n2,500,0\n4,900,0\n", "header such as x,y"),
         ("turbine", CURVE, "rotor_diameter"),

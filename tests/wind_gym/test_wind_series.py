@@ -213,6 +213,8 @@ def test_nacelle_plus_vane_is_taken_only_where_it_is_plain():
     assert "'Nacelle direction' plus 'Relative wind direction'" in said(record)
     assert_whole(read_wind_series(base | {"vane": vane, "wind direction": DIRECTIONS}))
     with pytest.raises(ValueError, match="nacelle position and no wind direction"):
+        read_wind_series({"time": TIMES, "ws": SPEEDS, "Nacelle position": DIRECTIONS})
+    with pytest.warns(UserWarning, match="'Nacelle direction' is taken for the direction"):
         read_wind_series(base | {"yaw error": vane})
     with pytest.raises(ValueError, match="does not stay near 0"):
         read_wind_series(base | {"vane": vane + 180})

@@ -1,8 +1,9 @@
 """Find the columns of a farm's table by what they hold, and read them as numbers or bearings."""
 
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -70,14 +71,14 @@ class Columns:
     `numbers` or `directions` records it in `account` as used; `peek` does not.
 
     Columns that suit a role equally well are its *rivals*, and reading that role is an error until
-    one is chosen. A *loose* name has unknown words too, such as `speed north boom`. Only `need`
+    one is chosen. A *loose* name has unknown words too, such as `speed filtered`. Only `need`
     falls back on those.
 
     Attributes:
         found: The position of each role's column. A reader may add to it, or take from it.
         ignored: The columns that get no role.
         preferred: The columns that come first for any role that they suit.
-        unfit: For a role, the columns that do not have it, whatever their names say.
+        lines: Which of the table's lines are read.
     """
 
     def __init__(
@@ -85,28 +86,29 @@ class Columns:
     ) -> None:
         self.roles, self.file = tuple(roles), file
         self.preferred: set[int] = set()
-        self.unfit: dict[str, set[int]] = {}
         self.account = Account(self.file.parameter, file_name)
         self.use_table(table)
 
     def use_table(self, table: Table) -> None:
         """Find the roles afresh, in this table or a renamed one, with all its lines."""
         self.table = table
-        self.ignored = {at for name in self.file.ignore for at in self._called(name)}
-        self._named = {role: self._only(name) for role, name in self.file.columns.items()}
+        self.ignored = {at for name in self.file.ignore for at in _called(table.names, "", name)}
+        self._named = {
+            role: named_columns(table.names, role, self.file)[0] for role in self.file.columns
+        }
         self.find_roles()
         known = table.frame[list(self.found.values())] if self.found else table.frame
-        self._filled = known.notna().any(axis=1).to_numpy()
+        self.lines = known.notna().any(axis=1).to_numpy()
 
     def find_roles(self) -> None:
-        """Give each role its best column, as `ignored`, `preferred` and `unfit` now stand."""
+        """Give each role its best column, as `ignored` and `preferred` now stand."""
         self._rivals = {role: best for role in self.roles if (best := self.best(role))}
         self.found = {role: best[0] for role, best in self._rivals.items()}
 
     def keep_lines(self, kept: Bools) -> None:
         """Leave out lines. `kept` has an entry for each line that is still in."""
-        self._filled = self._filled.copy()
-        self._filled[np.flatnonzero(self._filled)] = kept
+        self.lines = self.lines.copy()
+        self.lines[np.flatnonzero(self.lines)] = kept
 
     def drop_totals(self) -> None:
         """Leave out lines such as 'Total' under the table."""
@@ -118,39 +120,47 @@ class Columns:
         return pd.api.types.is_numeric_dtype(self.table.cells(column))
 
     @contextmanager
-    def accounted(self) -> Iterator[None]:
-        """Start a new `account`, which at the end of the block covers each column and comment."""
-        with Account(self.file.parameter, self.account.file_name) as self.account:
+    def accounted(self, start: Account | None = None) -> Iterator[None]:
+        """Go on from `account`, or from `start`, and cover each column and comment at the end."""
+        with deepcopy(start or self.account) as self.account:
             yield
             self.account.add("column", map(self.label, range(len(self.table.names))))
             self.account.add("comment", filter(None, self.table.header.comments))
 
-    def _called(self, name: str) -> list[int]:
-        every = self.table.names
-        return names.called(every, name) or [every.index(checks.choice("column", name, every))]
-
-    def _only(self, name: str) -> int:
-        if len(found := self._called(name)) > 1:
-            raise ValueError(f"Several columns are named {name!r}. Rename all but one.")
-        return found[0]
+    def meaning(self, role: str | int) -> names.Meaning:
+        """What a column's name says. A chosen turbine's number is no height."""
+        said = names.meaning(self.name(role))
+        is_number = self._at(role) in self.preferred and said.owner and not said.extra
+        return said._replace(height=None) if is_number else said
 
     def candidates(self, role: str) -> dict[int, int]:
         """Each column that could have a role, with its rank by `names.fit`. Users' names win."""
         if role in self._named:
             return {self._named[role]: 0}
-        taken = {*self.ignored, *self._named.values(), *self.unfit.get(role, ())}
-        ranks = {at: names.fit(name, role) for at, name in enumerate(self.table.names)}
-        return {
+        taken = {*self.ignored, *self._named.values()}
+        ranks = {
             at: -1 if at in self.preferred else rank
-            for at, rank in ranks.items()
-            if rank is not None and at not in taken
+            for at, name in enumerate(self.table.names)
+            if at not in taken and (rank := names.fit(name, role)) is not None
         }
+        means = names.without_samples({at: self.meaning(at) for at in ranks})
+        return {at: ranks[at] for at in means}
 
     def best(self, role: str, worst: int = names.LOOSE - 1) -> list[int]:
         """The columns that suit a role best, and equally well. Ranks above `worst` do not count."""
         ranks = self.candidates(role)
         least = min([worst, *ranks.values()])
-        return [at for at, rank in ranks.items() if rank == least]
+        said = {at: self.meaning(at) for at, rank in ranks.items() if rank == least}
+        plain = {each.height for each in said.values() if not each.boom}
+        return [at for at, each in said.items() if not (each.boom and each.height in plain)]
+
+    def rivals(self, role: str) -> list[int]:
+        """The columns between which a role is still to be settled, or its one column."""
+        return self._rivals.get(role, [])
+
+    def has_components(self) -> bool:
+        """Whether the wind is given by eastward and northward components, and no direction."""
+        return "direction" not in self and "eastward" in self and "northward" in self
 
     def choose(self, role: str, column: int) -> None:
         """Give a role to one column, whatever rivals it has."""
@@ -182,7 +192,7 @@ class Columns:
                 f"{self.name(role)!r} is taken for the {role}, as no column has a plainer name. "
                 f"Confirm it with {self.file.option(f'columns.{role}')}."
             )
-        if not self._filled.any():
+        if not self.lines.any():
             raise ValueError("It has no lines under its header. Fill it in.")
 
     def others(self) -> list[int]:
@@ -193,11 +203,7 @@ class Columns:
     def _at(self, role: str | int) -> int:
         if isinstance(role, int):
             return role
-        if len(rivals := self._rivals.get(role, ())) > 1:
-            raise ValueError(
-                f"The columns {listed(map(self.name, rivals))} could each hold the {role}. "
-                f"Name one with {self.file.option(f'columns.{role}')}."
-            )
+        only_column(self.table.names, role, self._rivals.get(role) or [self.found[role]], self.file)
         return self.found[role]
 
     def _read(self, role: str | int) -> int:
@@ -220,12 +226,12 @@ class Columns:
             return self.file.units[role]
         name = self.name(role)
         bracketed = re.findall(r"[(\[](.*?)[)\]]", name)
-        units = "".join(each for each in bracketed if not names.is_height(each)).strip("- ")
+        units = "".join(each for each in bracketed if not _is_a_remark(each)).strip("- ")
         return self.table.units[self._at(role)] or units
 
     def cells(self, role: str | int) -> Cells:
         """A column's cells as pandas read them. It does not count as used."""
-        return self.table.cells(self._at(role))[self._filled]
+        return self.table.cells(self._at(role))[self.lines]
 
     def peek(self, role: str | int) -> list[str]:
         """A column's cells as text, with '' for an empty one. It does not count as used."""
@@ -233,10 +239,13 @@ class Columns:
         is_empty = cells.isna().tolist()
         return ["" if empty else _text(cell) for cell, empty in zip(cells, is_empty, strict=True)]
 
-    def count_distinct(self, *roles: str | int) -> int:
-        """How many different lines these columns have, not counting empty ones."""
-        cells = self.table.frame[list(map(self._at, roles))][self._filled]
-        return len(cells.dropna(how="all").drop_duplicates())
+    def has_any(self, role: str | int) -> bool:
+        """Whether a column is not empty."""
+        return bool(self.cells(role).notna().any())
+
+    def varies(self, role: str | int) -> bool:
+        """Whether a column has more than one value, not counting gaps."""
+        return self.cells(role).nunique() > 1
 
     def texts(self, role: str | int) -> list[str]:
         """A column's cells as text, with '' for an empty one."""
@@ -244,7 +253,7 @@ class Columns:
 
     def raw(self, role: str | int) -> Floats:
         """A column's numbers as written, with NaN for gaps."""
-        return self.table.numbers(self._read(role))[self._filled]
+        return self.table.numbers(self._read(role))[self.lines]
 
     def without_gaps(self, role: str | int, values: Floats) -> Floats:
         """Return a column's values, or refuse them if they have a gap."""
@@ -287,9 +296,8 @@ class Columns:
 
     def numbers(self, role: str | int, quantity: Quantity | None = None) -> Floats:
         """A column without gaps, converted by `factor` if its quantity is given."""
-        return self.without_gaps(role, self.raw(role)) * (
-            self.factor(role, quantity) if quantity else 1.0
-        )
+        values = self.without_gaps(role, self.raw(role))
+        return values * self.factor(role, quantity) if quantity else values
 
     def directions(self) -> Floats:
         """The column `direction` in degrees, not yet turned by `blows_towards`. Gaps are NaN."""
@@ -324,6 +332,37 @@ class Columns:
             self.account.warn_if_unused(self.label(role), f"{text} Or list it in {ignore}.")
 
 
+def _is_a_remark(text: str) -> bool:
+    """Whether a text in a name's brackets is a height or a statistic, and so no unit."""
+    said = names.meaning(text)
+    is_mean = text.strip().isalpha() and not names.label_of(names.words(text))
+    return bool(names.heights_in(text)) or said.statistic != "mean" or is_mean
+
+
+def _called(every: Sequence[str], role: str, name: str) -> list[int]:
+    kind = f"{role} column".strip()
+    return names.called(every, name) or [every.index(checks.choice(kind, name, every))]
+
+
+def named_columns(every: Sequence[str], role: str, file: FarmFile) -> list[int]:
+    """The column that the user named for a role. A time may have several, joined by commas."""
+    name = file.columns[role]
+    parts = name.split(",") if role == "time" and not names.called(every, name) else [name]
+    return [only_column(every, role, _called(every, role, part.strip()), file) for part in parts]
+
+
+def only_column(every: Sequence[str], role: str, found: Sequence[int], file: FarmFile) -> int:
+    """The only column in `found`. If there are several, the error asks the user to name one."""
+    if len(found) > 1:
+        rivals = [every[at] for at in found]
+        shared = ", and rename any that share a name" if len(set(rivals)) < len(rivals) else ""
+        raise ValueError(
+            f"Several columns could hold the {role}: {listed(rivals)}. Name one with "
+            f"{file.option(f'columns.{role}')}{shared}."
+        )
+    return found[0]
+
+
 def _text(cell: object) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
@@ -331,12 +370,8 @@ def _text(cell: object) -> str:
 def refuse_sector_numbers(directions: Floats) -> None:
     """Refuse directions that look like the numbers of sectors, or like radians."""
     distinct = np.unique(directions[np.isfinite(directions)])
-    if (
-        len(distinct) > 1
-        and -np.pi <= distinct[0] <= 1.0
-        and distinct[-1] <= 36.0
-        and np.diff(distinct).max() <= 1.6
-    ):
+    are_small = len(distinct) > 1 and -np.pi <= distinct[0] <= 1.0 and distinct[-1] <= 36.0
+    if are_small and np.diff(distinct).max() <= 1.6:
         raise ValueError(
             f"The directions run from {distinct[0]:g} to {distinct[-1]:g}, like sector numbers or "
             "radians. Give degrees from north, or name the unit, as in 'direction (rad)'."
@@ -345,22 +380,13 @@ def refuse_sector_numbers(directions: Floats) -> None:
 
 @contextmanager
 def read_columns(
-    file: FarmFile, roles: Collection[str], source: Source | None = None
+    file: FarmFile, roles: Collection[str], source: Source | None = None, accounted: bool = True
 ) -> Iterator[Columns]:
     """Open a farm's table and find its columns. `roles` are those that `names.fit` knows.
 
-    Errors in the block name the file. At its end, each column and comment is accounted for.
-    `source` is for a caller that has already made a table of the file.
+    Errors in the block name the file. At its end each column and comment is `accounted` for, unless
+    the caller does that for each way to read it. `source` is a table already made of the file.
     """
-    with open_columns(file, roles, source) as columns, columns.accounted():
-        yield columns
-
-
-@contextmanager
-def open_columns(
-    file: FarmFile, roles: Collection[str], source: Source | None = None
-) -> Iterator[Columns]:
-    """As `read_columns`, but the caller opens `Columns.accounted`, once for each way to read it."""
     checks.known_keys(f"role in {file.parameter}.columns", file.columns, roles)
     checks.known_keys(f"role in {file.parameter}.units", file.units, roles)
     source = source or open_source(file, roles)
@@ -369,4 +395,6 @@ def open_columns(
     for role in set(_TEXT_ROLES) & set(file.columns):
         as_text += names.called(every, file.columns[role])
     with errors_naming(source.name):
-        yield Columns(whole_table(source, set(as_text)), roles, file, source.name)
+        columns = Columns(whole_table(source, set(as_text)), roles, file, source.name)
+        with columns.accounted() if accounted else nullcontext():
+            yield columns

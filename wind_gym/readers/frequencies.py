@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from wind_gym.readers.durations import durations, part_of_a_year
 from wind_gym.support import checks
 from wind_gym.support.air import MAX_WIND_SPEED
-from wind_gym.support.arrays import Bools, Floats
-from wind_gym.support.notes import add_note, warn
+from wind_gym.support.arrays import Floats, Ints
+from wind_gym.support.notes import CAVEAT, add_note, warn
 
 _SCALES = {1.0: "shares of 1", 100.0: "in percent", 1000.0: "per mille"}
 _ROUNDING = 0.015
 _FINE_SECTOR, _SECTOR, _WIDEST_SECTOR, _SPEED_BIN = 1.0, 5.0, 45.0, 0.5
-DIRECTION_SENTINELS = (-1.0, -9.0, -9.9, -9.99, -99.0, -99.9, -99.99)
+_DIRECTION_SENTINELS = (-1.0, -9.0, -9.9, -9.99, -99.0, -99.9, -99.99)
 _FEW_RECORDS = 500
 _FASTEST_RECORD = 75.0  # m/s; a higher speed is a sentinel for a gap
 _GAP_IN_PERCENT = 99.0  # a turbulence from this on is a sentinel, such as 99.9 or 9999
@@ -120,31 +121,56 @@ def summed(fields: Mapping[str, Floats]) -> dict[str, Floats]:
     return dict(zip(keys, distinct.T, strict=True)) | {"frequency": frequency}
 
 
-def is_a_record(directions: Floats, speeds: Floats) -> Bools:
-    """False where a series has a gap, or a sentinel for one such as −999 or 99.9."""
-    return is_direction(directions) & is_speed(speeds)
+def known_directions(directions: Floats) -> Floats:
+    """Degrees in [0, 360), and NaN for sentinels.
 
-
-def is_direction(directions: Floats) -> Bools:
-    """False for gaps and sentinels. A series runs from 0° to 360°, or from −180° to 180°."""
-    negative = directions[(directions < 0.0) & (directions >= -180.0)]
-    is_signed = not np.isin(negative.round(4), DIRECTION_SENTINELS).all()
+    Records run from 0° to 360°, or from −180° to 180°, or they count on past north.
+    """
+    is_odd = (np.abs(directions - 180.0) <= 540.0) & (np.abs(directions - 180.0) > 180.0)
+    readings = np.setdiff1d(directions[is_odd].round(4), _DIRECTION_SENTINELS)
+    is_signed = ((readings < 0.0) & (readings >= -180.0)).any()
     is_signed &= not (directions[directions <= 360.0] > 180.0).any()
-    return (directions >= (-180.0 if is_signed else 0.0)) & (directions <= 360.0)
+    is_known = (directions >= (-180.0 if is_signed else 0.0)) & (directions <= 360.0)
+    if len(readings) > 3:  # sentinels take a value or two
+        is_known |= is_odd & np.isin(directions.round(4), readings)
+    # The second % is for a tiny negative angle, which the first rounds to 360.
+    return np.where(is_known, directions, np.nan) % 360.0 % 360.0
 
 
-def is_speed(speeds: Floats) -> Bools:
-    """False for gaps and sentinels among speeds in m/s."""
-    return (speeds >= 0.0) & (speeds <= _FASTEST_RECORD)
+def known_speeds(speeds: Floats) -> Floats:
+    """Speeds in m/s, with NaN for sentinels."""
+    return np.where((speeds >= 0.0) & (speeds <= _FASTEST_RECORD), speeds, np.nan)
+
+
+def weights_of_records(directions: Floats, speeds: Floats, times: Ints | None = None) -> Floats:
+    """What each record counts for in a rose: 0 if it has a gap, and otherwise its time.
+
+    `times` are in microseconds, in any order. Without them, all records count alike.
+    """
+    weights = np.isfinite(known_directions(directions) + known_speeds(speeds)).astype(np.float64)
+    if times is None or not (weights * (is_timed := times > np.iinfo(np.int64).min)).any():
+        return weights
+    distinct, which = np.unique(times[is_timed], return_inverse=True)
+    seconds, lasting = (
+        distinct / 1e6,
+        np.median(np.diff(distinct) / 1e6) if len(distinct) > 1 else 0.0,
+    )
+    by_time = np.full(len(distinct), np.nan)
+    by_time[which] = known_speeds(speeds)[is_timed]
+    if (found := durations(seconds, by_time, "rose")) is not None:
+        weights[is_timed] *= found[which] / found.mean()
+        lasting = found.mean()
+    if lasting and (text := part_of_a_year(float(lasting) * len(distinct), "rose")):
+        add_note(CAVEAT, text)
+    return weights
 
 
 def rose_of_records(
-    name: str, directions: Floats, speeds: Floats, weights: Floats | None = None
+    name: str, directions: Floats, speeds: Floats, weights: Floats
 ) -> dict[str, Any]:
-    """A rose from records, which count alike or by their weights. A bin has their mean speed."""
-    good = is_a_record(directions, speeds)
-    if weights is not None:
-        good &= weights >= 0.0
+    """A rose from records and their weights. Those with a gap are left out, with a warning."""
+    directions, speeds = known_directions(directions), known_speeds(speeds)
+    good = np.isfinite(directions + speeds) & (weights >= 0.0)
     if not good.any():
         raise ValueError("No record has both a direction and a speed. Check their columns.")
     if not good.all():
@@ -152,23 +178,26 @@ def rose_of_records(
             f"{(~good).sum():,} of the wind's {len(good):,} records have a gap or an impossible "
             "value, and were left out."
         )
-    is_few = weights is None and good.sum() < _FEW_RECORDS
-    weights = np.ones(len(good)) if weights is None else weights
+    if good.sum() < _FEW_RECORDS and (weights[good] == 1.0).all():
+        warn(f"The rose comes from only {good.sum()} records, which stand for the whole year.")
     if not (good := good & (weights > 0.0)).any():
         raise ValueError("The weights of its records are all 0. Give shares or counts.")
-    directions, speeds = directions[good] % 360.0, speeds[good].clip(max=MAX_WIND_SPEED)
+    return binned(name, directions[good], speeds[good], weights[good])
+
+
+def binned(name: str, directions: Floats, speeds: Floats, weights: Floats) -> dict[str, Any]:
+    """A rose from records that have no gaps, and weights above 0."""
+    directions, speeds = directions % 360.0, speeds.clip(max=MAX_WIND_SPEED)
     width, offset = _sectors_for(directions)
     count = round(360.0 / width)
     sector = np.floor((directions - offset) / width + 0.5).astype(np.int64) % count
     bins = sector * 1000 + (speeds // _SPEED_BIN).astype(np.int64)
     cells, which = np.unique(bins, return_inverse=True)
-    frequency = np.bincount(which, weights[good])
-    means = (np.bincount(which, weights[good] * speeds) / frequency).clip(max=MAX_WIND_SPEED)
+    frequency = np.bincount(which, weights)
+    means = (np.bincount(which, weights * speeds) / frequency).clip(max=MAX_WIND_SPEED)
     calm = np.setdiff1d(np.arange(count), sector)  # listed, so that sectors keep their width
     nothing = np.zeros(len(calm))
     add_note("rose", f"{len(speeds):,} records were binned by {width:g}° and {_SPEED_BIN:g} m/s.")
-    if is_few:
-        warn(f"The rose comes from only {len(speeds)} records, which stand for the whole year.")
     return {
         "name": name,
         "direction": (offset + width * np.append(cells // 1000, calm)) % 360.0,
@@ -193,23 +222,24 @@ def _sectors_for(directions: Floats) -> tuple[float, float]:
     return _FINE_SECTOR if is_few else _SECTOR, 0.0
 
 
-def mean_turbulence(values: Floats, weights: Floats | None = None, percent: bool = False) -> float:
-    """One intensity for all winds, weighted by frequency, without gaps and sentinels."""
+def intensities(values: Floats, is_percent: bool = False) -> Floats:
+    """Turbulence intensities as shares, with NaN for gaps and sentinels."""
+    values = np.where((values >= 0.0) & (values < _GAP_IN_PERCENT), values, np.nan)
+    if not is_percent and np.isfinite(values).any() and (usual := np.nanmedian(values)) > 1.0:
+        warn(f"A turbulence intensity of {usual:.3g} can only be in percent, and was read so.")
+        is_percent = True
+    return values / 100.0 if is_percent else np.where(values <= 1.0, values, np.nan)
+
+
+def mean_turbulence(values: Floats, weights: Floats | None = None) -> float:
+    """One intensity for all winds, from `intensities` that are weighted by frequency."""
     weights = np.ones_like(values) if weights is None else weights
-    known = (values >= 0.0) & (values < _GAP_IN_PERCENT) & (weights > 0.0)
-    if not known.any():
+    if not (known := np.isfinite(values) & (weights > 0.0)).any():
         raise ValueError("The turbulence has no values. Give turbulence_intensity as well.")
-    is_guessed = not percent and np.median(values[known]) > 1.0
-    if not (percent := percent or bool(is_guessed)):
-        known &= values <= 1.0
     if left_out := np.count_nonzero((weights > 0.0) & ~known):
         add_note("turbulence_intensity", f"Gaps in the turbulence were left out: {left_out:,}.")
-    values = values[known]
-    mean = float(np.average(values, weights=weights[known]))
-    if is_guessed:
-        warn(f"A turbulence intensity of {mean:.3g} can only be in percent, and was read so.")
-    mean = round(mean / 100.0 if percent else mean, 12)
-    if np.ptp(values) > 0.0:
+    mean = round(float(np.average(values[known], weights=weights[known])), 12)
+    if np.ptp(values[known]) > 0.0:
         add_note(
             "turbulence_intensity", f"The turbulence varies, and its mean of {mean:.3g} is used."
         )

@@ -1,22 +1,25 @@
 """A farm's layout, turbine, rose or wind series as the user gave it: a file, and its options."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wind_gym.support import checks
-from wind_gym.support.wording import option
+from wind_gym.support.wording import in_metres, option
 
 _OF_ANY_FILE = ("file", "columns", "units", "ignore", "sheet", "encoding")
+_OF_THE_WIND = (*_OF_ANY_FILE, "height", "shear", "turbine")
 _WINDIO_KEYS = ("site", "energy_resource", "wind_resource", "time")
 _TEXTS = ("sheet", "encoding", "timezone", "date_order", "turbine")
 OPTIONS = {
     "layout": (*_OF_ANY_FILE, "crs"),
     "turbine": _OF_ANY_FILE,
-    "rose": (*_OF_ANY_FILE, "height", "shear"),
-    "wind_series": (*_OF_ANY_FILE, "height", "shear", "timezone", "date_order", "turbine"),
+    "rose": _OF_THE_WIND,
+    "wind_series": (*_OF_THE_WIND, "timezone", "date_order", "as_rose"),
 }
 
 
@@ -34,7 +37,8 @@ class FarmFile:
         shear: The exponent of the power law that takes that wind to the hubs.
         timezone: The zone of a wind series' times that have no offset, such as Europe/Berlin.
         date_order: `dmy` or `mdy`, for dates that do not show which comes first.
-        turbine: The turbine or mast to take from a wind series of several.
+        turbine: The turbine or mast to take from records of several.
+        as_rose: Whether a wind series is the farm's rose too.
     """
 
     parameter: str
@@ -50,6 +54,7 @@ class FarmFile:
     timezone: str | None = None
     date_order: str | None = None
     turbine: str | None = None
+    as_rose: bool | None = None
 
     @property
     def path(self) -> Path | None:
@@ -67,6 +72,22 @@ class FarmFile:
             option(self.parameter, key) if self.parameter in OPTIONS else option(*key.split(".", 1))
         )
 
+    def nearest(self, heights: Sequence[Any], hub_height: float | None) -> int:
+        """The index of the height that the user named, or else of the nearest to the hubs."""
+        if len(heights) == 1 or self.height in heights:
+            return heights.index(self.height) if len(heights) > 1 else 0
+        if self.height is not None:
+            raise ValueError(
+                f"{self.parameter}.height is {self.height:g} m, and the wind is given at "
+                f"{in_metres(heights)}. Choose one of those."
+            )
+        if hub_height is None:
+            raise ValueError(
+                f"The wind is given at {in_metres(heights)}, and the hubs' height is not known. "
+                f"Give hub_height, or choose one with {self.option('height')}."
+            )
+        return int(np.abs(np.log(np.maximum(heights, 1e-3) / hub_height)).argmin())
+
     def refuse_options(self, but: Collection[str] = ()) -> None:
         """Refuse the options that this kind of source has no use for, which is all `but` some."""
         for key in OPTIONS[self.parameter][1:]:
@@ -83,17 +104,27 @@ def farm_file(parameter: str, given: object) -> FarmFile:
         return FarmFile(parameter, given)
     assert isinstance(given, Mapping)
     checks.known_keys(f"option of {parameter}", given, OPTIONS[parameter])
+    return with_options(parameter, given)
+
+
+def with_options(parameter: str, given: Mapping[str, Any]) -> FarmFile:
+    """Check the values in a dict of options."""
     ignore = given.get("ignore", ())
     height, shear = given.get("height"), given.get("shear")
     texts = {key: str(given[key]) for key in _TEXTS if given.get(key) is not None}
     if "date_order" in texts:
         checks.choice("date_order", texts["date_order"], ("dmy", "mdy"))
+    if not isinstance(as_rose := given.get("as_rose"), bool | None):
+        raise ValueError(f"{parameter}.as_rose must be true or false, got {checks.shown(as_rose)}.")
     return FarmFile(
         parameter,
         given.get("file"),
+        as_rose=as_rose,
         columns=_by_role(f"{parameter}.columns", given.get("columns", {})),
         units=_by_role(f"{parameter}.units", given.get("units", {})),
-        ignore=tuple(map(str, ignore if isinstance(ignore, list | tuple | set) else [ignore])),
+        ignore=tuple(
+            map(str, [ignore] if np.ndim(ignore) == 0 and not isinstance(ignore, set) else ignore)
+        ),
         crs=given.get("crs"),
         height=None if height is None else checks.number(f"{parameter}.height", height, 0.1, 2e3),
         shear=None if shear is None else checks.number(f"{parameter}.shear", shear, -1.0, 1.0),
@@ -107,7 +138,10 @@ def _by_role(name: str, given: object) -> dict[str, str]:
             f'{name} must have an entry for each role, as in {{"speed": ...}}, '
             f"got {checks.shown(given)}."
         )
-    return {str(role): str(text) for role, text in given.items()}
+    return {
+        str(role): ",".join(map(str, text)) if isinstance(text, list | tuple) else str(text)
+        for role, text in given.items()
+    }
 
 
 def has_options(parameter: str, given: object) -> bool:

@@ -17,8 +17,11 @@ _ANGLE = re.compile(
     r"([NSEW]?)\s*([-+]?)([\d.]+)[°\s]*(?:(?<=[°\s])([\d.]+)['\u2032\s]*)?"
     r"(?:(?<=['\u2032\s])([\d.]+)[\"'\u2033\s]*)?([NSEW]?)"
 )
-_EPSG = re.compile(r"(?i)epsg\W{0,3}(\d{4,6})\b")
-_NAMES_A_MAP = re.compile(r"(?i)\b(mercator|state ?plane|feet|ft|crs|projection)\b|\+proj=")
+# A system's code. Esri's own start at 37001, and it calls those and EPSG's a WKID.
+_CODE = re.compile(r"(?i)(?:epsg|esri|wkid|srid)(?:[\W_]*(?:code|wkid))?[\W_]{0,4}(\d{4,6})\b")
+_NAMES_A_MAP = re.compile(
+    r"(?i)\b(mercator|state ?plane|feet|ft|crs|srs|projection|coordinate system)\b|\+proj="
+)
 # How far x and y may be from what latitude and longitude give.
 _SAME_SCALE, _SAME_NORTH, _SAME_PLACE = 0.02, 0.5, 0.5  # a share, degrees, rotor diameters
 
@@ -44,10 +47,10 @@ def read_positions(columns: Columns, rotor_diameter: float, crs: str | None = No
 def _declared_crs(columns: Columns) -> str | None:
     """The system that a column, the header or a comment names."""
     declared = set(columns.texts("crs")) - {""} if "crs" in columns else set()
-    declared = {f"EPSG:{each}" if each.isdigit() else each for each in declared}
-    comments = [each for each in columns.table.header.comments if _EPSG.search(each)]
+    declared = {_with_authority(each) if each.isdigit() else each for each in declared}
+    comments = [each for each in columns.table.header.comments if _CODE.search(each)]
     for text in (columns.name("x"), *comments):
-        declared |= {f"EPSG:{code}" for code in _EPSG.findall(text)}
+        declared |= {_with_authority(code) for code in _CODE.findall(text)}
     if len({each.upper() for each in declared}) > 1:
         raise ValueError(
             f"It names the coordinate systems {listed(sorted(declared))}. If all its x and y are "
@@ -56,6 +59,12 @@ def _declared_crs(columns: Columns) -> str | None:
     for comment in comments:
         columns.account.use(comment)
     return declared.pop() if declared else None
+
+
+def _with_authority(code: str) -> str:
+    if code in ("102100", "900913"):  # earlier codes of Web Mercator, which Esri lists beside 3857
+        return "EPSG:3857"
+    return f"{'ESRI' if int(code) > 37_000 else 'EPSG'}:{code}"
 
 
 def _has_own_degrees(columns: Columns) -> bool:
@@ -112,7 +121,7 @@ def _from_map(columns: Columns, rotor_diameter: float, declared_crs: str | None)
             f"It has the UTM zones {listed(sorted(zones))}. Give latitude and longitude, or the "
             "coordinates of all turbines in one zone."
         )
-    units = ["" if _EPSG.search(unit := columns.unit(role)) else unit.lower() for role in "xy"]
+    units = ["" if _CODE.search(unit := columns.unit(role)) else unit.lower() for role in "xy"]
     if all(re.match("°|deg", unit) for unit in units):
         return to_metres(_degrees(columns, "x"), _degrees(columns, "y"), crs or WGS84)
     in_diameters = [

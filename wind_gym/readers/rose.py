@@ -9,43 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wind_gym.readers import frequencies, wind_heights
-from wind_gym.readers.columns import (
-    RANGE,
-    Columns,
-    open_columns,
-)
-from wind_gym.readers.cross_tables import (
-    bin_speeds,
-    frequencies_in,
-    is_cross_table,
-    is_power_density,
-    read_cross_table,
-)
+from wind_gym.readers import cross_tables, frequencies
+from wind_gym.readers.columns import RANGE, Columns, read_columns
+from wind_gym.readers.cross_tables import bin_speeds, frequencies_in, is_power_density
 from wind_gym.readers.options import FarmFile
-from wind_gym.readers.series_times import read_times
+from wind_gym.readers.records import heights, winds
+from wind_gym.readers.records.time_columns import Forms, as_numbers, find_times, runs_on
+from wind_gym.readers.records.times import read_times
+from wind_gym.readers.records.turbines import choose_turbine
 from wind_gym.readers.tables import names
-from wind_gym.readers.tables.dialect import STAMP
-from wind_gym.readers.timestamps import NO_TIME
 from wind_gym.readers.wasp_rose import is_wasp, read_wasp
-from wind_gym.readers.wind_columns import coming_from, from_components, has_components, read_speeds
 from wind_gym.support import checks
-from wind_gym.support.air import AIR_DENSITY
-from wind_gym.support.arrays import Floats
-from wind_gym.support.notes import Note, held
+from wind_gym.support.arrays import Floats, Ints
+from wind_gym.support.notes import Note, add_note, held
 from wind_gym.support.wording import listed
 
 _ENDS = {role: (f"{role}_min", f"{role}_max") for role in ("direction", "speed")}
-_ROLES = (
-    *names.AT_A_HEIGHT,
-    "weight",
-    "time",
-    "height",
-    "air_density",
-    *_ENDS["direction"],
-    *_ENDS["speed"],
-)
-_RECORDS_PER_STRETCH = 100
+_ROLES = (*names.AT_A_HEIGHT, "weight", "height", "air_density", *sum(_ENDS.values(), ()))
 
 
 class RoseAtHeight(NamedTuple):
@@ -67,132 +47,99 @@ def read_rose(file: FarmFile, with_turbulence: bool) -> list[RoseAtHeight]:
     if isinstance(source, Mapping) and np.ndim(np.array(source.get("frequency"), object)) == 2:
         file.refuse_options(but=("height", "shear"))
         return [RoseAtHeight(_from_axes(source), None, [])]
-    with open_columns(file, _ROLES) as columns:
-        times = _time_columns(columns)
-        if not times and not has_components(columns) and is_cross_table(columns):
+    with read_columns(file, dict.fromkeys((*_ROLES, *winds.ROLES)), accounted=False) as columns:
+        forms = _time_columns(columns)
+        is_pooled = bool(forms or file.turbine) and choose_turbine(columns, may_pool=True)
+        if not forms and not file.turbine:  # any other column is then an axis of the frequencies
+            columns.roles = (*_ROLES, *file.columns)
+            columns.use_table(columns.table)
+        if not forms and not columns.has_components() and cross_tables.is_cross_table(columns):
             with columns.accounted():
-                cells = read_cross_table(columns)
-                cells["direction"] = coming_from(columns, cells["direction"])
-                height = wind_heights.height_in_comments(columns)
-            return [
-                RoseAtHeight(frequencies.rose_of(file.name, cells) | {"height": height}, None, [])
-            ]
-        winds = []
-        main = "weibull_a" if "weibull_a" in columns else "speed"  # the role that tells the height
-        if has_components(columns):
-            main = "eastward"
-        for height in wind_heights.heights_in(columns, main):
-            with held() as notes, columns.accounted():
-                columns.use_table(columns.table)
-                label = wind_heights.choose_height(columns, main, height)
-                rose, weights = _read_lines(columns, times)
-                turbulence = _turbulence(columns, weights) if with_turbulence else None
-                _flag_air_density(columns)
-            winds.append(RoseAtHeight(rose | {"height": label}, turbulence, notes))
-        return winds
+                cells = cross_tables.read_cross_table(columns)
+                cells["direction"] = winds.coming_from(columns, cells["direction"])
+                profile = {"height": heights.height_in_comments(columns)}
+            return [RoseAtHeight(frequencies.rose_of(file.name, cells) | profile, None, [])]
+        times, found = _times(columns, forms, is_pooled), []
+        account, lines = columns.account, columns.lines
+        for height in heights.heights_in(columns):
+            with held() as notes, columns.accounted(account):
+                columns.lines = lines
+                columns.find_roles()
+                profile = {"height": heights.choose_height(columns, height)}
+                rose, weights, values = _read_lines(columns, forms, times, with_turbulence)
+                mean = None if values is None else frequencies.mean_turbulence(values, weights)
+            found.append(RoseAtHeight(rose | profile, mean, notes))
+        return found
 
 
-def _time_columns(columns: Columns) -> list[int]:
-    """The columns that make the table a time series: stamps, a time, or a date in parts."""
-    if "time" in columns.file.columns:
-        return [columns.found["time"]]
-    every = [at for at in range(len(columns.table.names)) if at not in columns.ignored]
-    stamped, named = [], []
-    for at in every:
-        cells = columns.table.cells(at).dropna()
-        if not columns.is_numeric(at):
-            if not cells.empty and all(STAMP.search(str(each)) for each in cells.iloc[:20]):
-                stamped.append(at)
-        elif names.fit(columns.name(at), "time") is not None and cells.is_monotonic_increasing:
-            named.append(at)
-    parts = [at for at in every if names.fit(columns.name(at), "date_part") is not None]
-    if stamped or named:
-        return sorted({*stamped, *named, *parts})
-    # Frequencies may be tabled by month and hour too.
+def _time_columns(columns: Columns) -> Forms:
+    """The columns that make the table one of records, with their forms."""
+    forms, is_plain = find_times(columns.table, columns.file, columns.ignored)
+    if {"time", "date"} & {*columns.file.columns} or {"stamp", "date", "clock"} & {*forms.values()}:
+        return forms
+    # Frequencies may be tabled by month and hour too, or be called `time` or `hours` themselves.
+    if list(forms.values()) == ["number"]:
+        is_time = runs_on(cells := columns.cells(*forms)) or (as_numbers(cells) > 1e8).any()
+        return forms if is_time and (is_plain or "frequency" not in columns) else {}
     is_tabled = columns.best("frequency", 0) and "weight" not in columns
-    return parts if len(parts) > 1 and not is_tabled else []
+    return forms if len(forms) > 1 and not is_tabled else {}
 
 
-def _read_lines(columns: Columns, times: list[int]) -> tuple[dict[str, Any], Floats]:
-    """The rose, and the weight of each of the table's lines in it."""
-    if not times:
-        columns.drop_totals()
-        _choose_frequency(columns)
-    if not times and ("frequency" in columns or "weibull_a" in columns):
-        return _from_frequencies(columns)
-    if has_components(columns):
-        directions, speeds = from_components(columns)
-    else:
-        is_series = times or columns.best("speed", names.LOOSE)
-        columns.need("direction", "speed" if is_series else "frequency")
-        directions, speeds = coming_from(columns, columns.directions()), read_speeds(columns)
-    if not times:
-        _refuse_unknown_weights(columns)
-    weights = _weights_in_time(columns, times, len(speeds)) if times else None
-    rose = frequencies.rose_of_records(columns.file.name, directions, speeds, weights)
-    is_good = frequencies.is_a_record(directions, speeds)
-    return rose, is_good * (np.ones(len(speeds)) if weights is None else weights)
-
-
-def _varying(columns: Columns, among: list[int]) -> list[int]:
-    return [at for at in among if columns.count_distinct(at) > 1]
-
-
-def _weights_in_time(columns: Columns, times: list[int], count: int) -> Floats | None:
-    """The weights of `count` records with times, if the table has any."""
-    for at in times:
-        columns.account.use(columns.label(at), "time")
-    if 0 < (distinct := columns.count_distinct(*times)) < 0.9 * count:
-        columns.account.warn(
-            f"The wind's {count:,} records have only {distinct:,} different times, "
-            "and all count alike. If they are from several places or heights, keep one."
-        )
-    else:
-        for at in _varying(columns, columns.best("turbine", 1)):
-            if names.names_turbine(columns.name(at)):
-                columns.warn_if_unused(at, "The records of all its turbines count alike. Keep one.")
-    role = "frequency" if "frequency" in columns.file.columns else "weight"
-    if role in columns and columns.count_distinct(role):
-        return columns.raw(role)
-    # In a logger's file these are more often a count of samples, or the grid's frequency.
-    for at in _varying(columns, columns.best("frequency", 0)):
-        remedy = columns.file.option("columns.weight")
-        columns.warn_if_unused(at, f"All records count alike. To weigh them by it, give {remedy}.")
-    _warn_of_changing_interval(columns, count)
-    return None
-
-
-def _warn_of_changing_interval(columns: Columns, count: int) -> None:
-    """Records count alike, so a stretch that was logged more often counts for too much."""
-    if count < 2 * _RECORDS_PER_STRETCH:
-        return
+def _times(columns: Columns, forms: Forms, is_pooled: bool) -> Ints | None:
+    """The microseconds of all the table's lines, if it has times that can be read."""
+    count = columns.lines.sum() // len(heights.column_of_heights(columns) or [0])
     try:
         with held():
-            times = read_times(columns).microseconds
-    except ValueError:  # a rose does not need the times
-        return
-    steps = np.diff(np.unique(times[times != NO_TIME])) / 60e6
-    if stretches := len(steps) // _RECORDS_PER_STRETCH:
-        # Gaps lengthen steps, so a low quantile tells the logger's interval.
-        by_stretch = steps[: stretches * _RECORDS_PER_STRETCH].reshape(stretches, -1)
-        shortest, longest = np.quantile(
-            np.quantile(by_stretch, 0.25, axis=1), [0.02, 0.98], method="nearest"
+            times = read_times(columns.table, forms, columns.file, needs_dates=False).microseconds
+        distinct = 1 + int(np.count_nonzero(np.diff(np.sort(times))))
+    except ValueError:
+        times, distinct = None, len(columns.table.frame[list(forms)].drop_duplicates())
+        if forms:
+            add_note("rose", "Its times were not understood, so all its records count alike.")
+    if forms and not is_pooled and distinct < 0.9 * count:
+        columns.account.warn(
+            f"The wind's {count:,} records have only {distinct:,} different times, and all count "
+            "alike. If they are from several places or heights, keep one."
         )
-        if longest > 1.9 * shortest:
-            columns.account.warn(
-                f"Some records are {shortest:.3g} minutes apart and some {longest:.3g}, and all "
-                "count alike. Resample them to one interval, or add a column of weights."
-            )
+    return times
+
+
+def _read_lines(
+    columns: Columns, forms: Forms, times: Ints | None, with_turbulence: bool
+) -> tuple[dict[str, Any], Floats, Floats | None]:
+    """The rose, each line's weight in it, and each line's turbulence if it has one."""
+    if not forms:
+        columns.drop_totals()
+        _choose_frequency(columns)
+        if "frequency" in columns or "weibull_a" in columns:
+            winds.flag_air_density(columns)
+            return *_from_frequencies(columns), winds.read_turbulence(
+                columns
+            ) if with_turbulence else None
+        if not columns.best("speed", names.LOOSE) and not columns.has_components():
+            columns.need("direction", "frequency")
+    directions, speeds, turbulence = winds.read_winds(columns, forms, with_turbulence)
+    if not forms:
+        _refuse_unknown_weights(columns)
+    role = "frequency" if "frequency" in columns.file.columns else "weight"
+    if role in columns and columns.has_any(role):
+        weights = columns.raw(role)
+    else:
+        known = None if times is None else times[columns.lines]
+        weights = frequencies.weights_of_records(directions, speeds, known)
+    rose = frequencies.rose_of_records(columns.file.name, directions, speeds, weights)
+    return rose, weights * np.isfinite(directions + speeds), turbulence
 
 
 def _refuse_unknown_weights(columns: Columns) -> None:
     """Refuse lines without times if an unknown column may be their frequency."""
-    known = (*names.AT_A_HEIGHT, "label", "date_part")
+    known = (*names.AT_A_HEIGHT, "label")
     unknown = [
         columns.name(at)
-        for at in _varying(columns, columns.others())
+        for at in filter(columns.varies, columns.others())
         if columns.is_numeric(at)
         and not (np.diff(columns.table.numbers(at)) == 1.0).all()
+        and names.time_form(columns.name(at)) in ("", "number")
         and all(names.fit(columns.name(at), role) is None for role in known)
     ]
     if unknown:
@@ -243,7 +190,8 @@ def _from_frequencies(columns: Columns) -> tuple[dict[str, Any], Floats]:
         directions = (ends[0] + (ends[1] - ends[0]) % 360.0 / 2.0) % 360.0
     else:
         columns.need("direction", "frequency")
-        directions = coming_from(columns, columns.without_gaps("direction", columns.directions()))
+        directions = columns.without_gaps("direction", columns.directions())
+        directions = winds.coming_from(columns, directions)
     weights = checks.number_array("A frequency", frequencies_in(columns, "frequency"), 0.0, 1e12)
     fields = {"direction": directions, "frequency": weights} | _speed_fields(columns)
     name = columns.file.name
@@ -259,10 +207,10 @@ def _from_frequencies(columns: Columns) -> tuple[dict[str, Any], Floats]:
         frequencies.note_total(float(weights.sum()))
         return frequencies.rose_of_records(name, directions, fields["speed"], weights), weights
     if is_repeated:
-        other_axes = _varying(columns, columns.others())
+        other_axes = list(filter(columns.varies, columns.others()))
         for at in () if are_weighted_winds else other_axes:
             columns.warn_if_unused(at, "Lines that differ only there were added up. Keep one set.")
-        known_axes = _varying(columns, [*columns.ignored, *columns.best("turbulence")])
+        known_axes = any(map(columns.varies, [*columns.ignored, *columns.best("turbulence")]))
         if other_axes or known_axes or are_weighted_winds:
             fields = frequencies.summed(fields)
     elif "speed" in fields and len(set(directions)) == len(directions) and np.ptp(fields["speed"]):
@@ -299,25 +247,6 @@ def _speed_fields(columns: Columns) -> dict[str, Floats]:
         speeds = bin_speeds(texts) if is_binned else columns.raw("speed")
         fields["speed"] = columns.without_gaps("speed", speeds) * columns.factor("speed", "speed")
     return fields
-
-
-def _turbulence(columns: Columns, weights: Floats) -> float | None:
-    if "turbulence" not in columns or not columns.count_distinct("turbulence"):
-        return None
-    is_percent = "%" in columns.name("turbulence") + columns.unit("turbulence")
-    return frequencies.mean_turbulence(columns.raw("turbulence"), weights, is_percent)
-
-
-def _flag_air_density(columns: Columns) -> None:
-    for at in columns.best("air_density"):
-        values = columns.table.numbers(at)
-        known = values[(values > 0.5) & (values < 2.0)]
-        if known.size and abs(known.mean() / AIR_DENSITY - 1.0) > 0.005:
-            columns.warn_if_unused(
-                at,
-                f"The air has {known.mean():.4g} kg/m³, and the turbine's curves are taken as "
-                "given. Give curves for that density.",
-            )
 
 
 def _from_axes(given: Mapping[str, object]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import pandas as pd
 from wind_gym.readers.options import FarmFile
 from wind_gym.readers.tables import FrameSource, Source, names, open_sources
 from wind_gym.readers.tables.containers import EVERY_SHEET
+from wind_gym.readers.tables.header import KnownNames
 from wind_gym.support import checks
 from wind_gym.support.text_files import check_file
 from wind_gym.support.wording import listed
@@ -35,9 +36,8 @@ def open_source(file: FarmFile, roles: Collection[str]) -> Source:
             f"{file.path} is not a table. Give a table as the {file.parameter}, or give the whole "
             "plant's windIO or FLORIS file as the scenario."
         )
-    sources = open_sources(
-        [file.path], file.encoding, file.sheet or EVERY_SHEET, lambda name: bool(roles_of(name))
-    )[0]
+    known = KnownNames(lambda name: bool(roles_of(name)), list(file.columns.values()))
+    sources = open_sources([file.path], file.encoding, file.sheet or EVERY_SHEET, known)[0]
     titled = [
         each for each in sources if file.parameter in each.name[len(str(file.path)) :].lower()
     ]

@@ -1,16 +1,20 @@
 """Read a mast's or a turbine's record of time, wind direction and speed."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from wind_gym.readers import clock_changes, frequencies, series_columns, windio_series
-from wind_gym.readers.columns import read_columns
+from wind_gym.readers import windio_series
+from wind_gym.readers.columns import Columns, read_columns
+from wind_gym.readers.durations import durations
 from wind_gym.readers.options import FarmFile, farm_file
-from wind_gym.readers.series_times import Times, read_times
-from wind_gym.readers.timestamps import HOUR, NO_TIME
+from wind_gym.readers.records import clock_changes, heights, winds
+from wind_gym.readers.records.stamps import HOUR, NO_TIME
+from wind_gym.readers.records.time_columns import find_times
+from wind_gym.readers.records.times import read_times
+from wind_gym.readers.records.turbines import choose_turbine
 from wind_gym.support import notes
 from wind_gym.support.arrays import Bools, Floats, Ints
 from wind_gym.support.notes import Note
@@ -19,6 +23,7 @@ CALM = 0.5  # m/s; up to this speed a vane does not turn
 _PARAMETER = "wind_series"
 # A vane that holds one reading for this many records, and this long, seems to be stuck.
 _STUCK_RECORDS, _STUCK_TIME = 12, 2 * HOUR
+_LOCAL_TIME = re.compile(r"(?i)zone\W+[a-z]+/[a-z]|local time|summer time|daylight|\b(dst|cest)\b")
 _FINEST_COMPASS = 72  # a vane with no more readings than this holds one by chance
 
 
@@ -33,6 +38,8 @@ class WindRecord(NamedTuple):
         height: In metres, or None if nothing states it.
         shear: The exponent of the power law for other heights, if it is stated.
         notes: What was made of each column and comment, and of the times.
+        durations: The seconds that each record stands for, or None if that is the same for all.
+        turbulence: Each record's turbulence intensity, if the file gives one.
     """
 
     seconds: Floats
@@ -41,6 +48,8 @@ class WindRecord(NamedTuple):
     height: float | None = None
     shear: float | None = None
     notes: tuple[Note, ...] = ()
+    durations: Floats | None = None
+    turbulence: Floats | None = None
 
 
 def read_wind_series(given: object, hub_height: float | None = None) -> WindRecord:
@@ -58,43 +67,54 @@ def read_wind_series(given: object, hub_height: float | None = None) -> WindReco
     if file.source is None:
         raise ValueError(f"There is no wind series to read. Give it with {file.option('file')}.")
     with notes.held() as made:
-        record = _read(file, hub_height)
+        source = None
+        if windio_series.is_windio(file):
+            source, file = windio_series.as_table(file, hub_height)
+        with read_columns(file, winds.ROLES, source) as columns:
+            record = _read(columns, hub_height)
         if record.shear is not None and record.height is None:
-            raise ValueError(
-                f"The wind's height is not known. Give it with {file.option('height')}."
-            )
+            raise ValueError(f"The wind's height is not known. Give it as {file.option('height')}.")
     for note in made:
         notes.emit(note)
     return record._replace(notes=tuple(dict.fromkeys(n for n in made if not n.is_warning)))
 
 
-def _read(file: FarmFile, hub_height: float | None) -> WindRecord:
-    profile: Mapping[str, Any]
-    if windio_series.is_windio(file):
-        with windio_series.read_series(file, hub_height) as (times, directions, speeds, profile):
-            record = _cleaned(file, times, directions, speeds)
-    else:
-        with read_columns(file, series_columns.ROLES) as columns:
-            series_columns.choose_turbine(columns)
-            profile = {"height": series_columns.choose_height(columns, hub_height)}
-            directions, speeds = series_columns.read_wind(columns)
-            record = _cleaned(file, read_times(columns), directions, speeds)
-    return record._replace(
-        height=file.height or profile.get("height"),
-        shear=profile.get("shear") if file.shear is None else file.shear,
-    )
+def _read(columns: Columns, hub_height: float | None) -> WindRecord:
+    file = columns.file
+    choose_turbine(columns)
+    forms = find_times(columns.table, file, columns.ignored).forms
+    times = read_times(columns.table, forms, file, needs_dates=True)
+    every = heights.heights_in(columns)
+    height = heights.choose_height(columns, every[file.nearest(every, hub_height)])
+    if len(every) > 1:
+        notes.add_note(_PARAMETER, f"Of its {len(every)} heights, the nearest to the hubs is used.")
+    directions, speeds, turbulence = winds.read_winds(columns, forms)
+    for comment in filter(_LOCAL_TIME.search, columns.table.header.comments):
+        if not file.timezone:
+            remedy = f"If its clock changes, give {file.option('timezone')}."
+            columns.account.warn_if_unused(comment, remedy)
+    lines = pd.DataFrame({"time": times.microseconds, "is_local": times.is_local})[columns.lines]
+    lines = _cleaned(file, lines.reset_index(drop=True).assign(direction=directions, speed=speeds))
+    time, speeds = lines["time"].to_numpy(), lines["speed"].to_numpy(copy=True)
+    directions = _without_calm_directions(lines["direction"].to_numpy(), speeds)
+    _warn_if_stuck(time, directions)
+    seconds = (time - time[0]) / 1e6
+    added = durations(seconds, speeds, _PARAMETER), _filled(turbulence, lines.index, seconds)
+    return WindRecord(seconds, directions, speeds, file.height or height, file.shear, (), *added)
 
 
-def _cleaned(file: FarmFile, times: Times, directions: Floats, speeds: Floats) -> WindRecord:
+def _filled(turbulence: Floats | None, kept: "pd.Index[int]", seconds: Floats) -> Floats | None:
+    """The turbulence of the records that were kept, with that of their neighbours in its gaps."""
+    if turbulence is None or not (known := np.isfinite(turbulence[kept])).any():
+        return None
+    if not known.all():
+        text = f"{(~known).sum():,} records have no turbulence, and take that of their neighbours."
+        notes.emit(Note(_PARAMETER, text, is_warning=known.mean() < 0.5))
+    return np.asarray(np.interp(seconds, seconds[known], turbulence[kept][known]))
+
+
+def _cleaned(file: FarmFile, lines: pd.DataFrame) -> pd.DataFrame:
     """The records in order of time, each time once, and without those that have a gap."""
-    lines = pd.DataFrame(
-        {
-            "time": times.microseconds,
-            "is_local": times.is_local,
-            "direction": _wrapped(directions),
-            "speed": np.where(frequencies.is_speed(speeds), speeds, np.nan),
-        }
-    )
     count = len(lines)
     lines = _without(lines, lines["time"] == NO_TIME, "have no time that can be read")
     steps = np.diff(lines["time"])
@@ -123,10 +143,7 @@ def _cleaned(file: FarmFile, times: Times, directions: Floats, speeds: Floats) -
             f"and a speed. Check their columns, or name them, as with "
             f"{file.option('columns.speed')}."
         )
-    time, directions, speeds = (lines[key].to_numpy() for key in ("time", "direction", "speed"))
-    directions = _without_calm_directions(directions, speeds)
-    _warn_if_stuck(time, directions)
-    return WindRecord((time - time[0]) / 1e6, directions, speeds.copy())
+    return lines
 
 
 def _without(
@@ -136,17 +153,6 @@ def _without(
         text = f"{dropped.sum():,} of the wind series' records {reason}, and were left out."
         notes.emit(Note(_PARAMETER, text, is_warning=not is_harmless))
     return lines[~dropped]
-
-
-def _wrapped(directions: Floats) -> Floats:
-    """Degrees in [0, 360), and NaN for sentinels. A record may count on past north."""
-    is_known = frequencies.is_direction(directions)
-    is_past = ~is_known & (np.abs(directions - 180.0) <= 540.0)
-    is_past &= ~np.isin(directions.round(4), frequencies.DIRECTION_SENTINELS)
-    if len(np.unique(directions[is_past])) > 3:  # sentinels take a value or two
-        is_known |= is_past
-    # The second % is for a tiny negative angle, which the first rounds to 360.
-    return np.where(is_known, directions, np.nan) % 360.0 % 360.0
 
 
 def _true_times(file: FarmFile, times: Ints, local: "pd.Series[bool]") -> Ints:

@@ -6,8 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wind_gym.readers import frequencies, yaml_values
+from wind_gym.readers.options import FarmFile
+from wind_gym.readers.records.time_columns import find_times
+from wind_gym.readers.records.times import read_times
+from wind_gym.readers.tables import FrameSource
 from wind_gym.readers.yaml_values import NO_WIND, Keys, number, numbers
 from wind_gym.support import notes
 from wind_gym.support.arrays import Floats
@@ -16,8 +21,9 @@ from wind_gym.support.wording import option
 
 BY_WIND = ("wind_direction", "wind_speed")
 _KNOWN_AXES = (*BY_WIND, "time", "height", "wind_turbine", "x", "y", "z")
-_TURBULENCE = "turbulence_intensity"
+TURBULENCE = "turbulence_intensity"
 _MAX_HEIGHTS = 1_000
+_ROSE = FarmFile("rose", None)
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Resource:
         if isinstance(given, Mapping):
             given.get("dims")
             given = given["data"]
-        return numbers({key: given}, key, gaps="time" in self.keys or key == _TURBULENCE)
+        return numbers({key: given}, key, gaps="time" in self.keys or key == TURBULENCE)
 
     def along(self, key: str, axes: tuple[str, ...]) -> Floats:
         """A variable with these axes in this order, each of length 1 where it does not vary."""
@@ -75,12 +81,27 @@ class Resource:
             return np.asarray(values.take(self.turbine, at))
         first = np.asarray(values.take(0, at))
         if not np.allclose(values, np.expand_dims(first, at), equal_nan=True):
-            remedy = f"Give {_TURBULENCE} as well." if key == _TURBULENCE else NO_WIND
+            remedy = f"Give {TURBULENCE} as well." if key == TURBULENCE else NO_WIND
             raise ValueError(
                 f"Its {key} varies with {dim if dim in _KNOWN_AXES else 'an unknown axis'}, and "
                 f"the wake model has one free stream for the whole farm. {remedy}"
             )
         return first
+
+    def records(self) -> pd.DataFrame:
+        """The `time`, `direction` and `speed` of a resource that has a time axis."""
+        given = self.keys["time"]
+        times = np.ravel(given["data"] if isinstance(given, Mapping) else given)
+        winds = [self.along(key, ("time",)) for key in BY_WIND]
+        if len({len(each) for each in (times, *winds)} - {1}) > 1:
+            raise ValueError("Its time, wind_direction and wind_speed differ in length.")
+        columns = np.broadcast_arrays(times, *winds)
+        return pd.DataFrame(dict(zip(("time", "direction", "speed"), columns, strict=True)))
+
+    def warn_of_density(self) -> None:
+        """Warn if it gives an air density that is not the standard one."""
+        if "density" in self.keys:
+            yaml_values.warn_of_density(float(np.nanmean(self.values("density"))))
 
     def heights(self) -> Floats:
         """The heights at which the wind is given, in metres. It is empty if none is named."""
@@ -101,17 +122,15 @@ def read_resource(
     resource = Resource(keys)
     has_levels = any("height" in (resource.dims(key) or ()) for key in keys)
     if has_levels and hub_height and resource.heights().size:
-        distances = np.abs(np.log(resource.heights().clip(min=1e-3) / hub_height))
-        resource = replace(resource, level=int(distances.argmin()))
+        resource = replace(resource, level=_ROSE.nearest(resource.heights().tolist(), hub_height))
     found: dict[str, Any] = {}
     if "rose" not in overrides:
         found = _wind(name, resource, overrides)
         if has_levels and "rose" in found and 1 < resource.heights().size <= _MAX_HEIGHTS:
             found["rose"] = _rose_at_each_height(name, resource, found["rose"])
-    if _TURBULENCE not in overrides:
+    if TURBULENCE not in overrides:
         found |= _turbulence(resource, has_own_rose="rose" in overrides)
-    if "density" in keys:
-        yaml_values.warn_of_density(float(np.nanmean(resource.values("density"))))
+    resource.warn_of_density()
     _flag_unused(resource, account, has_own_rose="rose" in overrides)
     return found
 
@@ -123,7 +142,7 @@ def _flag_unused(resource: Resource, account: Account, has_own_rose: bool) -> No
             "their time, and here every turbine always runs."
         )
     for key in () if has_own_rose else resource.keys:
-        if "wind_turbine" in (resource.dims(key) or ()) and key not in (*_KNOWN_AXES, _TURBULENCE):
+        if "wind_turbine" in (resource.dims(key) or ()) and key not in (*_KNOWN_AXES, TURBULENCE):
             account.warn_if_unused(key, "It varies by turbine, and all are treated alike.")
         elif any(word in key.lower() for word in ("probab", "weight", "freq", "weibull")):
             account.warn_if_unused(key, f"The wind's frequencies may be wrong. {NO_WIND}")
@@ -133,11 +152,11 @@ def _wind(name: str, resource: Resource, overrides: Keys) -> dict[str, Any]:
     """`rose`, or for a file with one wind `wind_speed`, and perhaps `wind_direction`."""
     profile = wind_profile(resource, "rose")
     if "time" in resource.keys:
-        directions, speeds = (resource.along(key, ("time",)) for key in BY_WIND)
-        if 1 not in (directions.size, speeds.size) and directions.size != speeds.size:
-            raise ValueError("Its wind_direction and wind_speed differ in length. Correct them.")
-        resource.keys.get("time")
-        return yaml_values.wind_of_records(name, directions, speeds, profile, overrides)
+        table, times = FrameSource(resource.records()).read(), None
+        with notes.held(), suppress(ValueError):  # without times, all records count alike
+            times = read_times(table, find_times(table, _ROSE).forms, _ROSE, False).microseconds
+        winds = table.numbers("direction"), table.numbers("speed")
+        return yaml_values.wind_of_records(name, *winds, profile, overrides, times)
     directions, pinned = resource.values("wind_direction").ravel(), {}
     if "weibull_a" in resource.keys:
         fields = _weibull_sectors(resource)
@@ -209,29 +228,31 @@ def _probabilities(resource: Resource) -> Floats:
 
 def _turbulence(resource: Resource, has_own_rose: bool) -> dict[str, float]:
     """The mean over the file's own winds, each weighted by how often it blows."""
-    if _TURBULENCE not in resource.keys:
-        add_note(_TURBULENCE, "The file gives no turbulence, so the default is used.")
+    if TURBULENCE not in resource.keys:
+        add_note(TURBULENCE, "The file gives no turbulence, so the default is used.")
         return {}
-    values, weights = resource.values(_TURBULENCE), None
+    values, weights = resource.values(TURBULENCE), None
     if "time" in resource.keys:
-        dims = resource.dims(_TURBULENCE) or []
+        dims = resource.dims(TURBULENCE) or []
         if "height" in dims and values.shape[dims.index("height")] == resource.heights().size:
             values = np.asarray(values.take(resource.level, dims.index("height")))
         if values.ndim == 1 and not has_own_rose:  # only the records that the rose counts
             winds = np.broadcast_arrays(*(resource.along(key, ("time",)) for key in BY_WIND))
             if winds[0].shape == values.shape:
-                weights = frequencies.is_a_record(*winds).astype(np.float64)
+                weights = frequencies.weights_of_records(*winds)
     elif values.size > 1:
         try:
-            by_wind = resource.along(_TURBULENCE, BY_WIND)
+            by_wind = resource.along(TURBULENCE, BY_WIND)
             with notes.held():
                 weights = _weights(resource, by_speed=by_wind.shape[1] > 1)
             values, weights = (each.ravel() for each in np.broadcast_arrays(by_wind, weights))
         except (ValueError, KeyError):
             if not has_own_rose:
                 raise
-            warn(f"The file's turbulence is a plain mean, by no frequency. Give {_TURBULENCE}.")
-    return {_TURBULENCE: frequencies.mean_turbulence(values.ravel(), weights)}
+            warn(f"The file's turbulence is a plain mean, by no frequency. Give {TURBULENCE}.")
+    return {
+        TURBULENCE: frequencies.mean_turbulence(frequencies.intensities(values.ravel()), weights)
+    }
 
 
 def _weights(resource: Resource, by_speed: bool) -> Floats:

@@ -155,7 +155,7 @@ class _Loader:
         return value
 
     def netcdf(self, path: Path) -> dict[str, object]:
-        """Read variables as windIO does: a coordinate as an array, others as `data` and `dims`."""
+        """Read as windIO does: a coordinate or scalar as it is, others as `data` and `dims`."""
         checks.require_extra("netCDF4", "windio", "Reading a netCDF file")
         import netCDF4
 
@@ -177,7 +177,7 @@ class _Loader:
                         if name == "time" and unit in SECONDS_IN:  # as in 'hours since 2018-01-01'
                             data = (data * SECONDS_IN[unit] * 1e6).round().astype("timedelta64[us]")
                     dims = list(variable.dimensions)
-                    found[name] = data if dims == [name] else {"data": data, "dims": dims}
+                    found[name] = data if dims in ([name], []) else {"data": data, "dims": dims}
         except (OSError, RuntimeError):
             raise ValueError(f"{path} is not a whole netCDF file. Save it again.") from None
         return found

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from wind_gym.readers.frequencies import rose_of_records
+from wind_gym.readers.frequencies import rose_of_records, weights_of_records
 from wind_gym.support import checks
 from wind_gym.support.air import AIR_DENSITY
-from wind_gym.support.arrays import Floats
+from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.notes import Account, TrackedKeys, add_note, warn
 
 Keys = Mapping[str, Any]
@@ -101,12 +101,18 @@ def warn_of_density(density: float) -> None:
 
 
 def wind_of_records(
-    name: str, directions: Floats, speeds: Floats, profile: Keys, overrides: Keys
+    name: str,
+    directions: Floats,
+    speeds: Floats,
+    profile: Keys,
+    overrides: Keys,
+    times: Ints | None = None,
 ) -> dict[str, Any]:
     """A rose, or the one wind of a file that has no more. `profile` has its height and shear."""
     directions, speeds = (each.ravel() for each in np.broadcast_arrays(directions, speeds))
     if np.ptp(directions) or np.ptp(speeds):
-        return {"rose": {**rose_of_records(name, directions, speeds), **profile}}
+        weights = weights_of_records(directions, speeds, times)
+        return {"rose": {**rose_of_records(name, directions, speeds, weights), **profile}}
     if "wind_direction" not in overrides:
         warn(
             f"The file has one wind, {speeds[0]:g} m/s from {directions[0]:g}°, so annual energy "

@@ -8,6 +8,7 @@ from wind_gym.support.arrays import Floats
 
 AIR_DENSITY = 1.225  # kg/m³
 MAX_WIND_SPEED = 40.0  # m/s
+LIGHT_WIND = 3.0  # m/s; below this, turbines stand still and vanes swing widely
 BETZ_LIMIT = 16 / 27
 PLAUSIBLE_EFFICIENCY = (0.1, 1.25 * BETZ_LIMIT)  # rounded curves pass the limit near cut-in
 

@@ -14,6 +14,8 @@ from wind_gym.support.wording import listed
 
 Kind = Literal["column", "key", "comment"]
 
+# What a note is about if each score and solution must repeat it. It goes with the rose.
+CAVEAT = "energy of rose"
 _MOST_LISTED = 40
 
 

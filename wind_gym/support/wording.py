@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 
 Spelling = Callable[[str, str | None], str]
 
@@ -39,3 +40,8 @@ def listed(names: Iterable[str], most: int = 12, width: int = 80) -> str:
     every = list(names)
     rest = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(repr(name[:width]) for name in every[:most]) + rest
+
+
+def in_metres(heights: Iterable[float]) -> str:
+    """List heights, as in '50 m, 100 m'."""
+    return ", ".join(f"{each:g} m" for each in islice(heights, 50))

@@ -3,8 +3,8 @@
 A *row* is turbines that stand one behind another, and a *line* belongs to a table. A *reading* is
 one value at one turbine, and a *record* is the row's readings at one time. A column's *role* is
 what it holds, such as `speed`, and its *label* is the rest of its name, such as `T1`. A *source* is
-one table: a file, a sheet or a DataFrame. `wind_gym.readers.tables` opens sources and says what
-their columns' names mean.
+one table: a file, a sheet or a DataFrame. `wind_gym.readers` opens sources, and says what their
+columns' names and their times mean.
 
 `load` is the way in, and its steps are:
 

@@ -10,18 +10,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wind_gym.readers.records.stamps import HOUR, NO_TIME
+from wind_gym.readers.records.time_columns import as_numbers
+from wind_gym.readers.records.times import TimeReader
+from wind_gym.readers.records.turbines import TurbineName
 from wind_gym.readers.tables import Table
 from wind_gym.readers.tables.containers import errors_naming
 from wind_gym.readers.tables.table import Cells
-from wind_gym.readers.timestamps import NO_TIME, StampReader, Stamps
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Ints
 from wind_gym.support.wording import option
 from wind_lab.measurements.large_arrays import AnyFloats
-from wind_lab.measurements.plan import Plan, unit_of
+from wind_lab.measurements.plan import Plan
 from wind_lab.measurements.selection import Selection, status_key
-from wind_lab.measurements.turbine_names import TurbineName
 
+_LAST_CHANGE_HOUR = 3  # of the night, at which a clock may go back
+_Kind = tuple[tuple[str, ...], tuple[TurbineName, ...]]  # a table's roles, and its turbines
 _MAX_LABELS = 3 * checks.MAX_TURBINES  # within an int16
 # These enter the fit, so they are float64. The other roles only select records, and are float32.
 _FITTED_ROLES = ("speed", "induction")
@@ -50,25 +54,23 @@ class LineReader:
     """Collects the lines of one source after another.
 
     Attributes:
-        stamps: The reader of times, which knows what they showed of the order of day and month.
+        is_sortable: Whether the keys put the lines in order of time.
         turbines: The index of every turbine that was met.
         lines_of: The number of lines of each turbine.
         statuses: The number of readings with each status.
-        undated: The number of lines dropped for having no time.
-        outside_dates: The number dropped for lying outside the chosen dates.
+        counts: The lines dropped as `gaps`, for having no time, and as `lines_outside_dates`.
     """
 
-    def __init__(self, selection: Selection, day_first: bool) -> None:
-        self._selection = selection
-        self.stamps = StampReader(day_first)
+    def __init__(self, selection: Selection, times: TimeReader) -> None:
+        self._selection, self._times = selection, times
+        self.is_sortable = True
         self.turbines: dict[TurbineName, int] = {}
         self.lines_of: Counter[TurbineName] = Counter()
         self.statuses: Counter[str] = Counter()
-        self.undated = self.outside_dates = self._untimed = 0
+        self.counts: Counter[str] = Counter(gaps=0)
+        self._untimed = 0
         # A bytearray grows in place, where joining the parts would need their size twice over.
-        self._buffers: dict[
-            tuple[tuple[str, ...], tuple[TurbineName, ...]], dict[str, bytearray]
-        ] = {}
+        self._buffers: dict[_Kind, dict[str, bytearray]] = {}
 
     def add(self, plan: Plan) -> None:
         """Read the source of one plan."""
@@ -84,16 +86,17 @@ class LineReader:
         buffers = self._buffers.setdefault(
             (tuple(sorted(readings)), wide_turbines), defaultdict(bytearray)
         )
-        labels = [*plan.time, plan.turbine_column, *readings.get("status", ())]
+        labels = [plan.turbine_column, *readings.get("status", ())]
         as_text = {at for at in labels if at is not None}
         numbers = {at for columns in readings.values() for at in columns if at is not None}
         with errors_naming(plan.source.name):
-            for part in plan.source.chunks(sorted(as_text | numbers), as_text):
+            for part in plan.source.chunks(sorted({*as_text, *numbers, *plan.time}), as_text):
                 turbine_indices, kept = self._turbines(part, plan)
-                stamps = self._stamps(part, plan)
-                kept = self._in_period(stamps, kept, part, plan)
-                buffers["key"] += stamps.key[kept].tobytes()
-                buffers["at_night"] += stamps.at_night[kept].tobytes()
+                keys, as_written = self._keys(part, plan)
+                kept = self._in_period(keys, as_written, kept, part, plan)
+                at_night = (as_written != NO_TIME) & (as_written // HOUR % 24 <= _LAST_CHANGE_HOUR)
+                buffers["key"] += keys[kept].tobytes()
+                buffers["at_night"] += at_night[kept].tobytes()
                 if not wide_turbines:
                     buffers["turbine"] += turbine_indices[kept].tobytes()
                 for role, columns in readings.items():
@@ -129,7 +132,7 @@ class LineReader:
 
     def _is_wanted(self, turbine: TurbineName) -> bool:
         wanted = self._selection.turbines
-        return wanted is None or any(map(turbine.may_be, wanted))
+        return wanted is None or any(turbine.fit(name) is not None for name in wanted)
 
     def _turbines(self, part: Table, plan: Plan) -> tuple[NDArray[np.int16], Bools]:
         """Each line's turbine as an index, and whether it is one to keep."""
@@ -147,21 +150,44 @@ class LineReader:
         by_line = np.array([*indices, -1], np.int16)[codes]
         return by_line, by_line >= 0
 
-    def _stamps(self, part: Table, plan: Plan) -> Stamps:
-        """Each line's time. Where the source has none, the line's number stands in."""
-        if plan.time:
-            return self.stamps.read([part.cells(at) for at in plan.time])
-        self._untimed += len(part)
-        counted = np.arange(self._untimed - len(part), self._untimed)
-        return Stamps(counted, np.full(len(part), NO_TIME), np.zeros(len(part), bool))
+    def _keys(self, part: Table, plan: Plan) -> tuple[Ints, Ints]:
+        """Each line's key, and its date as written. Without a time, its number stands in."""
+        if not plan.time:
+            self._untimed += len(part)
+            return np.arange(self._untimed - len(part), self._untimed), np.full(len(part), NO_TIME)
+        keys, as_written, _ = self._times.read(part, plan.time)
+        if (unread := keys == NO_TIME).any():  # what is no time can still pair lines
+            first, *rest = (part.cells(at)[unread] for at in plan.time)
+            for cells in rest:
+                joined = (
+                    first.map(status_key).astype(object)
+                    + " "
+                    + cells.map(status_key).astype(object)
+                )
+                first = joined.where(first.notna() & cells.notna())
+            keys[unread] = self._labels(first)
+        return keys, as_written
 
-    def _in_period(self, stamps: Stamps, kept: Bools, part: Table, plan: Plan) -> Bools:
+    def _labels(self, cells: Cells) -> Ints:
+        """An integer for each number, which sorts as it does, and for each text with a digit."""
+        numbers = as_numbers(cells) + 0.0
+        labels = np.where(np.isnan(numbers), NO_TIME, numbers.view(np.int64))
+        texts = cells[np.isnan(numbers)].astype(str).str.strip().str.casefold()
+        has_digit = texts.str.contains(r"\d", na=False).to_numpy(bool)
+        hashes = pd.util.hash_array(texts[has_digit].to_numpy(object), categorize=False)
+        labels[np.flatnonzero(np.isnan(numbers))[has_digit]] = hashes >> np.uint64(1)
+        self.is_sortable &= not has_digit.any()
+        return labels
+
+    def _in_period(
+        self, keys: Ints, as_written: Ints, kept: Bools, part: Table, plan: Plan
+    ) -> Bools:
         """Narrow `kept` to the lines with a time within the chosen dates, and count the rest."""
-        dated: Bools = kept & (stamps.key != NO_TIME)
-        self.undated += int((kept & ~dated).sum())
+        dated: Bools = kept & (keys != NO_TIME)
+        self.counts["gaps"] += int((kept & ~dated).sum())
         if not self._selection.has_dates:
             return dated
-        unread = dated & (stamps.as_written == NO_TIME)
+        unread = dated & (as_written == NO_TIME)
         if unread.sum() > dated.sum() / 2:
             cells = [str(part.cells(at).iloc[int(unread.argmax())]) for at in plan.time]
             found = f"{' '.join(cells)!r} is not one" if cells else "it has no time column"
@@ -176,8 +202,8 @@ class LineReader:
         ):
             if bound is not None:
                 instant = bound.to_datetime64().astype("datetime64[us]").astype(np.int64)
-                inside &= keeps(stamps.as_written if bound.tz is None else stamps.key, instant)
-        self.outside_dates += int((dated & ~inside).sum())
+                inside &= keeps(as_written if bound.tz is None else keys, instant)
+        self.counts["lines_outside_dates"] += int((dated & ~inside).sum())
         return inside
 
     def _values(self, part: Table, plan: Plan, role: str, column: int | None) -> AnyFloats:
@@ -185,7 +211,7 @@ class LineReader:
             return np.full(len(part), np.nan)
         if role == "status":
             return self._has_status(part.cells(column))
-        unit = unit_of(plan.source, column, role, self._selection)
+        unit = plan.columns.unit(column, role)
         return part.numbers(column) * (1.0 if unit is None else unit.factor)
 
     def _has_status(self, cells: Cells) -> AnyFloats:

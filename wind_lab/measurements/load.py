@@ -1,27 +1,28 @@
 """The way into this package: from files or a DataFrame to clean records or a profile."""
 
 import os
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path, PurePath
 
 import numpy as np
 import pandas as pd
 
-from wind_gym.readers.tables import FrameSource, Source, open_sources
+from wind_gym.readers.records.turbines import TurbineName
+from wind_gym.readers.tables import FrameSource, Source, names, open_sources
 from wind_gym.readers.tables.containers import errors_naming
-from wind_gym.readers.tables.names import is_recognised, names_heading
+from wind_gym.readers.tables.header import KnownNames
 from wind_gym.support import checks
+from wind_gym.support.notes import held, warn
 from wind_gym.support.wording import listed, option
 from wind_lab.measurements import plausibility
 from wind_lab.measurements.layout_detection import plan_sources
-from wind_lab.measurements.plan import Column, Plan, describe_column, unit_of
+from wind_lab.measurements.plan import Column, Plan, SourceColumns
 from wind_lab.measurements.profiles import MeasuredProfile, is_profile, read_profile
 from wind_lab.measurements.readings import read_readings
 from wind_lab.measurements.records import Records, usable_records
 from wind_lab.measurements.selection import Selection
-from wind_lab.measurements.turbine_names import TurbineName, title_value
+from wind_lab.measurements.turbine_names import title_value
 
 File = str | os.PathLike[str]
 Data = File | Sequence[File] | pd.DataFrame
@@ -30,25 +31,32 @@ Data = File | Sequence[File] | pd.DataFrame
 def load(
     data: Data, selection: Selection, encoding: str | None, sheet: str | None
 ) -> tuple[str, Records | MeasuredProfile]:
-    """Read the data, and return the name of their layout and the records or profile."""
-    sources, skipped = _sources(data, encoding, sheet)
-    naming: AbstractContextManager[None] = (
-        errors_naming(sources[0].name) if len(sources) == 1 else nullcontext()
-    )
-    with naming:
-        if selection.layout == "profile" and len(sources) > 1:
+    """Read the data. Returns the name of their layout, and the records or profile with warnings."""
+    sources, skipped = _sources(data, selection, encoding, sheet)
+    first, is_alone = SourceColumns(sources[0], selection), len(sources) == 1
+    found: Records | MeasuredProfile
+    with errors_naming(sources[0].name) if is_alone else nullcontext(), held() as notes:
+        if selection.layout == "profile" and not is_alone:
             raise ValueError(
                 f"A profile is one table, not {listed(each.name for each in sources)}."
             )
-        detected = not selection.layout and len(sources) == 1 and is_profile(sources[0], selection)
-        if detected or selection.layout == "profile":
-            return "profile", read_profile(sources[0], selection)
-        plans, unused = plan_sources(sources, selection)
-        layout = next(plan.layout for plan in plans if "speed" in plan.readings)
-        return layout, _records(plans, selection, [*skipped, *unused])
+        if selection.layout == "profile" or (
+            not selection.layout and is_alone and is_profile(first)
+        ):
+            layout, found = "profile", read_profile(first)
+        else:
+            plans = plan_sources(sources, selection)
+            used = [plan.source for plan in plans]
+            _warn_of_files(plans, [*skipped, *(each.name for each in sources if each not in used)])
+            layout = next(plan.layout for plan in plans if "speed" in plan.readings)
+            found = _records(plans, selection)
+    warnings = dict.fromkeys(note.text for note in notes if note.is_warning)
+    return layout, found._replace(warnings=tuple(warnings))
 
 
-def _sources(data: Data, encoding: str | None, sheet: str | None) -> tuple[list[Source], list[str]]:
+def _sources(
+    data: Data, selection: Selection, encoding: str | None, sheet: str | None
+) -> tuple[list[Source], list[str]]:
     """The tables in the data, and the names of the files that hold none."""
     if isinstance(data, pd.DataFrame):
         return [FrameSource(data)], []
@@ -59,23 +67,20 @@ def _sources(data: Data, encoding: str | None, sheet: str | None) -> tuple[list[
             "data must be a file or a DataFrame, or a folder or a list of files, "
             f"got {checks.shown(data)}."
         )
-    return open_sources([Path(file) for file in files], encoding, sheet, is_recognised)
+    known = KnownNames(names.is_recognised, list(selection.columns.values()))
+    return open_sources([Path(file) for file in files], encoding, sheet, known)
 
 
-def _records(plans: list[Plan], selection: Selection, skipped: list[str]) -> Records:
-    """Read and clean the planned sources, and gather the warnings of every step."""
+def _records(plans: list[Plan], selection: Selection) -> Records:
+    """Read and clean the planned sources."""
     for role, what in (("direction", "A sector"), ("status", "A filter on status")):
-        if role in selection.roles_to_read and not _has_role(plans, role):
+        if role in selection.roles_to_read and not any(role in plan.readings for plan in plans):
             raise ValueError(
                 f"{what} needs a {role} column. Name it with {option('columns', role)}."
                 f"{_suggestion(plans, role)}"
             )
-    units = [
-        unit_of(plan.source, at, "speed", selection)
-        for plan in plans
-        for at in plan.readings.get("speed", ())
-        if at is not None
-    ]
+    speeds = [(plan, at) for plan in plans for at in plan.readings.get("speed", ())]
+    units = [plan.columns.unit(at, "speed") for plan, at in speeds if at is not None]
     factors = {1.0 if unit is None else unit.factor for unit in units}
     if None in units and factors != {1.0}:
         raise ValueError(
@@ -85,105 +90,83 @@ def _records(plans: list[Plan], selection: Selection, skipped: list[str]) -> Rec
     readings = read_readings(plans, selection)
     if "power" in readings.values and np.isnan(readings.values["power"]).all():
         del readings.values["power"]
-        plans = [_without_power(plan) for plan in plans]
-    own_power = not any(plan.is_shared("power") for plan in plans)
+    own_power = "power" not in readings.values or not any(plan.is_shared("power") for plan in plans)
+    _warn_of_missing_columns(plans, selection, set(readings.values), own_power)
+    columns = [
+        each for plan in plans for each in _columns(plan, readings.turbines, set(readings.values))
+    ]
     records = usable_records(readings, selection, factors, own_power=own_power)
     timed = records.induction is None and all(plan.time for plan in plans)
-    warnings = [
-        *(warning for plan in plans for warning in plan.warnings),
-        *readings.warnings,
-        *_file_warnings(plans, skipped),
-        *_missing_column_warnings(plans, selection, own_power),
-        *records.warnings,
-        *plausibility.speed_warnings(
-            records.turbines, records.speed, unit_assumed=None in units, timed=timed
-        ),
-    ]
-    return records._replace(
-        columns=_columns(plans, readings.turbines, selection),
-        warnings=tuple(dict.fromkeys(warnings)),
-    )
+    plausibility.warn_of_speeds(records.turbines, records.speed, None in units, timed)
+    return records._replace(columns=tuple(dict.fromkeys(columns)))
 
 
-def _without_power(plan: Plan) -> Plan:
-    return replace(
-        plan, readings={role: at for role, at in plan.readings.items() if role != "power"}
-    )
-
-
-def _has_role(plans: list[Plan], role: str) -> bool:
-    return any(role in plan.readings for plan in plans)
+def _passed_over(plans: list[Plan], role: str) -> list[str]:
+    """The unused columns that may have a role. A nacelle points close to where the wind is from."""
+    unused = [plan.columns for plan in plans if role not in plan.readings]
+    found = [each.names[at] for each in unused for at in each.readings(role)]
+    every = (name for each in unused for name in each.names if role == "direction")
+    return found + [name for name in every if names.meaning(name).quantity == "nacelle"]
 
 
 def _suggestion(plans: list[Plan], role: str) -> str:
-    """A sentence for a message, with unused columns that may have the role, or ''."""
-    names = [name for plan in plans for name in plan.passed_over.get(role, ())]
-    if role == "direction":
-        names += _headings(plans)
-    return f" Perhaps {listed(dict.fromkeys(names), most=4)}?" if names else ""
+    found = dict.fromkeys(_passed_over(plans, role))
+    return f" Perhaps {listed(found, most=4)}?" if found else ""
 
 
-def _headings(plans: list[Plan]) -> list[str]:
-    """Columns that say where the nacelle points, which is close to where the wind comes from."""
-    return [name for plan in plans for name in plan.source.header.names if names_heading(name)]
-
-
-def _missing_column_warnings(plans: list[Plan], selection: Selection, own_power: bool) -> list[str]:
-    warnings = []
-    if not _has_role(plans, "power") and not _has_role(plans, "induction"):
-        warnings.append(
+def _warn_of_missing_columns(
+    plans: list[Plan], selection: Selection, roles: set[str], own_power: bool
+) -> None:
+    if roles.isdisjoint({"power", "induction"}):
+        warn(
             "There is no power column with readings, so stopped and curtailed turbines cannot be "
             f"dropped. Name one with {option('columns', 'power')}.{_suggestion(plans, 'power')}"
         )
     elif not own_power:
-        warnings.append(
+        warn(
             "One power column serves all the turbines, so one that is stopped or curtailed while "
             "others run cannot be dropped."
         )
-    directions = [name for plan in plans for name in plan.passed_over.get("direction", ())]
-    directions += [selection.columns["direction"]] if "direction" in selection.columns else []
-    if selection.sector is None and (directions := directions or _headings(plans)):
-        warnings.append(
-            f"There are directions ({directions[0]!r}) but no sector was given, so winds along the "
-            f"row are mixed with all others. Give {option('sector')}."
+    direction = selection.columns.get("direction", next(iter(_passed_over(plans, "direction")), ""))
+    if selection.sector is None and direction:
+        warn(
+            f"There are directions ({direction!r}) but no sector was given, so winds along the row "
+            f"are mixed with all others. Give {option('sector')}."
         )
-    return warnings
 
 
-def _file_warnings(plans: list[Plan], skipped: list[str]) -> list[str]:
-    warnings = []
+def _warn_of_files(plans: list[Plan], skipped: list[str]) -> None:
     if skipped:
-        names = listed((PurePath(name).name for name in skipped), most=6)
-        warnings.append(f"Left out, with no turbine's readings that were recognised: {names}.")
-    zones = {
-        title_value(plan.source.header.comments, frozenset({"time", "zone"})) for plan in plans
-    }
-    if len(named := sorted(zone for zone in zones if zone)) > 1:
-        warnings.append(
+        left_out = listed((PurePath(name).name for name in skipped), most=6)
+        warn(f"Left out, with no turbine's readings that were recognised: {left_out}.")
+    zones = (title_value(plan.source.header.comments, {"time", "zone"}) for plan in plans)
+    if len(named := sorted(set(filter(None, zones)))) > 1:
+        warn(
             f"The files declare different time zones ({listed(named)}), and their times are "
             "paired as written. Export them in one zone."
         )
-    return warnings
 
 
-def _columns(plans: list[Plan], row: list[TurbineName], selection: Selection) -> tuple[Column, ...]:
-    """The columns that were read, listed once where several files have the same."""
-    found = []
-    for plan in plans:
-        if plan.turbines and set(plan.turbines).isdisjoint(row):
-            continue
-        chosen: list[tuple[str, int | None, str | None]] = [("time", at, None) for at in plan.time]
-        chosen.append(("turbine", plan.turbine_column, None))
-        for role, columns in plan.readings.items():
-            if plan.layout == "long" or plan.is_shared(role):
-                chosen.append((role, columns[0], None))
-                continue
-            by_turbine = dict(zip(plan.turbines, columns, strict=True))
-            served = row[:1] if role == "direction" else row
-            chosen += [(role, by_turbine.get(turbine), turbine.name) for turbine in served]
-        found += [
-            describe_column(plan.source, at, role, turbine, selection)
-            for role, at, turbine in chosen
-            if at is not None
-        ]
-    return tuple(dict.fromkeys(found))
+def _columns(plan: Plan, row: list[TurbineName], roles: set[str]) -> Iterator[Column]:
+    """The columns of a source that were read. Warns of those whose names leave a doubt."""
+    if plan.turbines and set(plan.turbines).isdisjoint(row):
+        return
+    columns = plan.columns
+    yield from (columns.describe(at, "time") for at in plan.time)
+    if plan.turbine_column is not None:
+        yield columns.describe(plan.turbine_column, "turbine")
+    for role in (role for role in plan.readings if role in roles):
+        by_turbine: dict[str | None, int | None] = {None: plan.readings[role][0]}
+        if plan.layout == "wide" and not plan.is_shared(role):
+            own = dict(zip(plan.turbines, plan.readings[role], strict=True))
+            by_turbine = {
+                each.name: own.get(each) for each in row[: 1 if role == "direction" else None]
+            }
+        for turbine, at in ((key, at) for key, at in by_turbine.items() if at is not None):
+            yield columns.describe(at, role, turbine)
+            is_sure = plan.layout == "wide" or role in ("status", *columns.selection.columns)
+            if columns.meanings[at].label and not is_sure:
+                warn(
+                    f"{columns.names[at]!r} is taken for the {role}, as no column has a plainer "
+                    f"name. Confirm it with {option('columns', role)}."
+                )

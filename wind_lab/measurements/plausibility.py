@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wind_gym.support.arrays import Floats
+from wind_gym.support.notes import warn
 from wind_gym.support.wording import listed, option
 from wind_lab.measurements.large_arrays import AnyFloats
 from wind_lab.measurements.screening import FASTEST
@@ -33,7 +34,7 @@ def check_are_speeds(names: Sequence[str], speed: Floats) -> None:
             )
 
 
-def power_warnings(names: Sequence[str], speed: Floats, power: AnyFloats) -> list[str]:
+def warn_of_powers(names: Sequence[str], speed: Floats, power: AnyFloats) -> None:
     """Warn of turbines at which more than 5% of the speeds have no power reading."""
     where = []
     for name, turbine_speed, turbine_power in zip(names, speed.T, power.T, strict=True):
@@ -41,12 +42,13 @@ def power_warnings(names: Sequence[str], speed: Floats, power: AnyFloats) -> lis
         missing = int((known & np.isnan(turbine_power)).sum())
         if missing > 0.05 * known.sum():
             where.append(f"{missing:,} at {name}")
-    if not where:
-        return []
-    return [f"Some speeds have no power beside them, so a stop would not show: {', '.join(where)}."]
+    if where:
+        warn(
+            f"Some speeds have no power beside them, so a stop would not show: {', '.join(where)}."
+        )
 
 
-def direction_warnings(direction: AnyFloats, *, has_north: bool) -> list[str]:
+def warn_of_directions(direction: AnyFloats, *, has_north: bool) -> None:
     """Warn if directions, in degrees, look like radians or like a vane's angle from the nacelle.
 
     Both stay near 0, as a north wind does. So this raises instead, unless `has_north` says that the
@@ -55,38 +57,38 @@ def direction_warnings(direction: AnyFloats, *, has_north: bool) -> list[str]:
     known = direction[np.isfinite(direction)][:: len(direction) // _CHECKED_RECORDS + 1]
     signed = (known + 180.0) % 360.0 - 180.0
     if not len(known) or np.quantile(np.abs(signed), 0.8) > 30.0:
-        return []
+        return
     in_radians = np.abs(known).max() <= 2 * np.pi and abs(np.median(known)) > 1.0
     if not in_radians and not 0.2 < (signed < 0.0).mean() < 0.8:
-        return []
+        return
     message = (
         "The directions stay near 0, as a vane's angles from the nacelle do, or radians. Name a "
         f"column of degrees from north with {option('columns', 'direction')}."
     )
     if not has_north:
         raise ValueError(message)
-    return [message]
+    warn(message)
 
 
-def speed_warnings(
-    names: Sequence[str], speed: Floats, *, unit_assumed: bool, timed: bool
-) -> list[str]:
+def without_speeds(names: Sequence[str], speed: Floats) -> list[str]:
+    """The turbines that have no speed at all."""
+    return [name for name, series in zip(names, speed.T, strict=True) if np.isnan(series).all()]
+
+
+def warn_of_speeds(names: Sequence[str], speed: Floats, unit_assumed: bool, timed: bool) -> None:
     """Warn of speeds that are too high for m/s, missing, constant, or unlike their neighbour's.
 
     The last two are checked only if `timed`, which marks field data. A simulation may well have a
     steady free stream and very noisy wakes.
     """
     sampled: Floats = speed[:: len(speed) // _CHECKED_RECORDS + 1]
-    warnings = []
     if unit_assumed and (typical := float(np.median(sampled[:, 0]))) > _WINDIEST_SITE:
-        warnings.append(
+        warn(
             f"The speeds have no unit, and at a median of {typical:.0f} they are high for m/s. "
             f"Give the unit with {option('speed_unit')}."
         )
-    if empty := [
-        name for name, series in zip(names, speed.T, strict=True) if np.isnan(series).all()
-    ]:
-        warnings.append(f"No speed of {listed(empty)} is usable, so the fit rests on the others.")
+    if empty := without_speeds(names, speed):
+        warn(f"No speed of {listed(empty)} is usable, so the fit rests on the others.")
     steady, unrelated = [], []
     for at in range(1, len(names)):
         neighbours = sampled[:, at - 1 : at + 1]
@@ -99,13 +101,12 @@ def speed_warnings(
         elif variation.min() > 0.1 and np.asarray(np.corrcoef(pair.T))[0, 1] < 0.3:
             unrelated.append(f"{names[at - 1]} and {names[at]}")
     if steady and timed:
-        warnings.append(
+        warn(
             f"The speed of {listed(dict.fromkeys(steady))} never changes: the anemometer may be "
             f"frozen. If so, choose another row with {option('turbines')}."
         )
     if unrelated and timed:
-        warnings.append(
+        warn(
             f"The speeds of {'; '.join(unrelated)} do not rise and fall together. Check that "
             "they are neighbours, and that their clocks agree."
         )
-    return warnings

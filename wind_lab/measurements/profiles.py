@@ -7,34 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.readers.tables import Source, Table
-from wind_gym.readers.tables.names import (
-    is_foreign,
-    is_numbered,
-    names_distance,
-    names_profile,
-    numerator,
-    plain,
-)
+from wind_gym.readers.records.turbines import TurbineName
+from wind_gym.readers.tables import Table, names, vocabulary
+from wind_gym.readers.tables.units import parse_unit
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
+from wind_gym.support.notes import warn
 from wind_gym.support.wording import listed, option
-from wind_lab.measurements.key_columns import counter_column, time_columns, turbine_column
-from wind_lab.measurements.plan import (
-    Column,
-    describe_column,
-    meanings,
-    named_column,
-    single_column,
-    unit_of,
-)
-from wind_lab.measurements.selection import Selection
-from wind_lab.measurements.turbine_names import (
-    TurbineName,
-    listed_row,
-    numbered_row,
-    unordered_error,
-)
+from wind_lab.measurements.plan import Column, SourceColumns
+from wind_lab.measurements.turbine_names import listed_row, numbered_row, unnumbered_row
 
 _PLAUSIBLE_RATIOS = (0.005, 3.0)  # of a turbine's power to the first one's
 # The most lines that a profile with no named position has: with two columns, and with more.
@@ -55,18 +36,14 @@ class MeasuredProfile(NamedTuple):
     wind_speed: float | None
     columns: tuple[Column, ...]
     assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
-def is_profile(source: Source, selection: Selection) -> bool:
+def is_profile(columns: SourceColumns) -> bool:
     """Whether the table has no times, and one line for each turbine."""
-    parsed = meanings(source)
-    speeds = [each for each in parsed if each.role == "speed" and each.label and not each.foreign]
-    if (
-        len(parsed) < 2
-        or len({each.label for each in speeds}) > 1
-        or time_columns(source, selection)
-    ):
+    source, parsed = columns.source, columns.meanings
+    labels = {each.label for each in columns.readings("speed").values()} - {()}
+    if len(parsed) < 2 or len(labels) > 1 or columns.times.is_plain:
         return False
     # A counter beside T1, T2 and T3 numbers records, not positions.
     numbered = [each.label for each in parsed if each.role is None and not each.foreign]
@@ -76,15 +53,12 @@ def is_profile(source: Source, selection: Selection) -> bool:
     table = source.read(checks.MAX_TURBINES + 1)
     if not 0 < len(table) <= checks.MAX_TURBINES:
         return False
-    position = _named_position(source, selection)
-    if position is not None:
+    if (position := _named_position(columns)) is not None:
         return bool(table.cells(position).dropna().is_unique)
     first = _filled_columns(table)[0]
-    if parsed[first].role is not None or counter_column(source) == (first,):
+    if parsed[first].role is not None or columns.counter == first:
         return False
-    if "power" in selection.columns or any(
-        each.role == "power" and not each.label for each in parsed
-    ):
+    if "power" in columns.selection.columns or ("power", ()) in [each[:2] for each in parsed]:
         return True
     most = _MOST_UNNAMED_POSITIONS if len(parsed) == 2 else _MOST_BESIDE_UNNAMED_COLUMNS
     if len(table) > most or not source.numeric([first]):
@@ -95,8 +69,9 @@ def is_profile(source: Source, selection: Selection) -> bool:
     )
 
 
-def read_profile(source: Source, selection: Selection) -> MeasuredProfile:
+def read_profile(columns: SourceColumns) -> MeasuredProfile:
     """Read a profile, upwind first. Speeds are cubed to give power."""
+    source, selection = columns.source, columns.selection
     if selection.sector or selection.speed_range or selection.has_dates or selection.status:
         raise ValueError(
             "A profile has no records to select. Drop the sector, speed range, dates and status."
@@ -106,29 +81,23 @@ def read_profile(source: Source, selection: Selection) -> MeasuredProfile:
     filled = _filled_columns(table)
     if len(filled) < 2:
         raise ValueError("A profile needs two columns: position, and mean power or speed.")
-    position = _named_position(source, selection)
-    position = filled[0] if position is None else position
-    role, column, warnings = _measured_column(
-        source, selection, [at for at in filled if at != position]
-    )
+    position = filled[0] if (named := _named_position(columns)) is None else named
+    role, column = _measured_column(columns, [at for at in filled if at != position])
     by_name = _by_position(table, position, column)
-    order, assumptions = _order(table, position, by_name, selection, warnings)
+    order, assumptions = _order(table, position, by_name, selection.turbines)
     profile = np.array([by_name.get(name, np.nan) for name in order])
     ratios = _checked_ratios(order, profile, role)
 
-    wind_speed, unit = None, unit_of(source, column, role, selection)
+    wind_speed, unit, measured = None, columns.unit(column, role), columns.describe(column, role)
     if role == "speed":
         assumptions.append("The profile is of speed, and power is taken to be its cube.")
         if unit is not None or 2.0 < profile[0] < 50.0:  # and not a ratio or a percentage
             wind_speed = float(profile[0]) * (1.0 if unit is None else unit.factor)
-    columns = (
-        describe_column(source, position, "turbine", None, selection),
-        describe_column(source, column, role, None, selection)
-        if role == "power" or wind_speed
-        else Column(role, table.names[column]),
-    )
-    names = [" ".join(re.findall(r"[\w.]+", name.casefold())) for name in order]
-    return MeasuredProfile(names, ratios, wind_speed, columns, tuple(assumptions), tuple(warnings))
+        else:
+            measured = Column(role, table.names[column])
+    turbines = [" ".join(re.findall(r"[\w.]+", name.casefold())) for name in order]
+    described = columns.describe(position, "turbine"), measured
+    return MeasuredProfile(turbines, ratios, wind_speed, described, tuple(assumptions))
 
 
 def _by_position(table: Table, position: int, column: int) -> dict[str, float]:
@@ -148,65 +117,68 @@ def _filled_columns(table: Table) -> list[int]:
     return [at for at in range(len(table.names)) if table.cells(at).notna().any()]
 
 
-def _named_position(source: Source, selection: Selection) -> int | None:
+def _named_position(columns: SourceColumns) -> int | None:
     """The column whose name says that it gives the turbine or its distance, or None."""
-    found = turbine_column(source, selection, vaguely=False)
-    if found is None:
-        found = turbine_column(source, selection, vaguely=True)
-    names, units = source.sample.names, source.sample.units
-    distances = [at for at, name in enumerate(names) if names_distance(name, units[at])]
-    return distances[0] if found is None and distances else found
+    table = columns.source.sample
+    distances = (at for at in range(len(table.names)) if _is_distance(table, at))
+    return next(distances, None) if (at := columns.turbine(vaguely=True)) is None else at
 
 
-def _measured_column(
-    source: Source, selection: Selection, free: list[int]
-) -> tuple[str, int, list[str]]:
-    """The role of the column to fit, the column, and a warning if its name does not say."""
-    names, parsed = source.header.names, meanings(source)
+def _is_distance(table: Table, at: int) -> bool:
+    """Whether a column is a distance along a row: `x/D` is, and `position` in a unit of length."""
+    said, unit = set(names.words(table.names[at])), parse_unit(table.units[at])
+    rest = said - vocabulary.VAGUE_TURBINE_WORDS
+    return (
+        bool(rest or (said and unit and unit.quantity == "length")) and rest <= vocabulary.DISTANCES
+    )
+
+
+def _measured_column(columns: SourceColumns, free: list[int]) -> tuple[str, int]:
+    """The role of the column to fit, and the column. It is a warning if its name does not say."""
     for role in ("power", "speed"):
-        if role in selection.columns:
-            return role, named_column(source, role, selection.columns[role]), []
+        if role in columns.selection.columns:
+            return role, columns.named(role)
     # A profile is often a ratio, such as Pmean/P1 or U/U0, whose numerator says what it holds.
-    free = [at for at in source.numeric(free) if not is_foreign(numerator(names[at]))]
+    numerators = (set(names.words(name.partition("/")[0])) for name in columns.names)
+    said = [each - vocabulary.SCALINGS for each in numerators]
+    free = [at for at in columns.source.numeric(free) if not names.is_foreign(tuple(said[at]))]
     for role in ("power", "speed"):
-        found = [at for at in free if names_profile(names[at], source.header.units[at], role)]
-        if found:
-            plainest = [at for at in found if not parsed[at].label] or found
-            return role, single_column(source, role, plainest), []
+        known, units = (
+            vocabulary.ROLE_WORDS[role] | vocabulary.SYMBOLS[role],
+            columns.source.header.units,
+        )
+        by_unit = [at for at in free if (unit := parse_unit(units[at])) and unit.quantity == role]
+        if found := [at for at in free if said[at] & known or at in by_unit]:
+            return role, columns.only(
+                role, [at for at in found if not columns.meanings[at].label] or found
+            )
     remedy = f"Name it with {option('columns', 'power')} or {option('columns', 'speed')}."
     if not free:
-        raise ValueError(f"No column among {listed(names)} is a mean power or speed. {remedy}")
-    return "power", free[0], [f"{names[free[0]]!r} is taken for power, but may be speed. {remedy}"]
+        raise ValueError(
+            f"No column among {listed(columns.names)} is a mean power or speed. {remedy}"
+        )
+    warn(f"{columns.names[free[0]]!r} is taken for power, but may be speed. {remedy}")
+    return "power", free[0]
 
 
 def _order(
-    table: Table,
-    position: int,
-    by_name: dict[str, float],
-    selection: Selection,
-    warnings: list[str],
+    table: Table, position: int, by_name: dict[str, float], wanted: list[str] | None
 ) -> tuple[list[str], list[str]]:
     """The positions upwind first, with any that are skipped, and what was assumed of them."""
     found = [TurbineName.called(name) for name, value in by_name.items() if np.isfinite(value)]
-    if selection.turbines is not None:
-        return [each.name for each in listed_row(found, selection.turbines)], []
+    if wanted is not None:
+        return [each.name for each in listed_row(found, wanted)], []
     numeric_names = {name: match for name in by_name if (match := _DISTANCE.fullmatch(name))}
     if len(numeric_names) < 2:
         row = numbered_row([TurbineName.called(name) for name in by_name]) or numbered_row(found)
-        if row is None and all(is_numbered(each.label) for each in found) and found:
-            raise unordered_error(found)
-        if row is None:
-            warnings.append(
-                "The turbines have no numbers, so they are taken in the order of their lines. "
-                f"Confirm it with {option('turbines')}, upwind first."
-            )
-        return [each.name for each in row or found], []
+        are_numbered = found and all(names.is_numbered(each.label) for each in found)
+        return [
+            each.name for each in row or unnumbered_row(found, "" if are_numbered else "lines")
+        ], []
     name_at = {float(match[1].replace(",", ".")): name for name, match in numeric_names.items()}
     places = np.array(sorted(name_at))
     smallest = min((right - left for left, right in pairwise(places)), default=1.0)
-    is_distance = names_distance(table.names[position], table.units[position]) or any(
-        match[2] for match in numeric_names.values()
-    )
+    is_distance = _is_distance(table, position) or any(each[2] for each in numeric_names.values())
     are_turbine_numbers = not is_distance and (places % 1 == 0).all() and smallest <= 2
     step = 1.0 if are_turbine_numbers else smallest
     spans = np.diff(places) / step
@@ -221,17 +193,10 @@ def _order(
     order = [f"{places[0] + rank * step:g}" for rank in range(count)]
     for rank, place in zip(ranks, places, strict=True):
         order[rank] = name_at[place]
-    if (
-        smallest > 1
-        and not is_distance
-        and (are_turbine_numbers or "position" not in plain(table.names[position]))
-    ):
-        taken = (
-            "the turbines between them to be missing"
-            if are_turbine_numbers
-            else "them to be neighbours"
-        )
-        warnings.append(
+    is_unsure = are_turbine_numbers or "position" not in names.plain(table.names[position])
+    if smallest > 1 and not is_distance and is_unsure:
+        taken = "the turbines between them to be missing" if step == 1 else "them to be neighbours"
+        warn(
             f"The turbines' numbers go up by {smallest:g}, and the fit takes {taken}. "
             f"List the row with {option('turbines')} to confirm its neighbours."
         )

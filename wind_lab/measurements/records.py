@@ -7,6 +7,7 @@ import numpy as np
 
 from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.support.arrays import Bools, Floats
+from wind_gym.support.notes import warn
 from wind_gym.support.wording import listed, option
 from wind_lab.measurements import faults, plausibility
 from wind_lab.measurements.large_arrays import AnyFloats, compress_in_place
@@ -62,14 +63,14 @@ def usable_records(
     plausibility.check_are_speeds(names, speed)
     flags = screen_speeds(speed, factors)
     _check_shared_times(names, speed)
-    off_sector, off_range, warnings = _outside(values, flags, selection)
+    off_sector, off_range = _outside(values, flags, selection)
     selected = ~(off_sector | off_range)
     if len(speed):
         screen_turbines(readings, flags, own_power=own_power)
     for series, turbine_flags in zip(speed.T, flags.T, strict=True):
         series[(turbine_flags > 0) | ~selected] = np.nan
     if "power" in values:
-        warnings += plausibility.power_warnings(names, speed, values.pop("power"))
+        plausibility.warn_of_powers(names, speed, values.pop("power"))
     screen_row(speed, flags, derated=induction is not None)
 
     paired = np.zeros(len(speed), bool)
@@ -86,12 +87,10 @@ def usable_records(
     }
     counts = {
         "records": len(speed),
-        "duplicates": readings.duplicates,
-        "repeated_by_clock_change": readings.repeated_by_clock,
-        **({"lines_outside_dates": readings.outside_dates} if selection.has_dates else {}),
+        **{key: count for key, count in readings.counts.items() if key != "gaps"},
         "outside_sector": int(off_sector.sum()),
         "outside_speed_range": int(off_range.sum()),
-        "gaps": sum(dropped.pop(Fault.GAPS)) + readings.undated,
+        "gaps": sum(dropped.pop(Fault.GAPS)) + readings.counts["gaps"],
         "stopped": sum(dropped.pop(Fault.STOPPED)),
         **{fault.name.lower(): sum(each) for fault, each in dropped.items() if any(each)},
         "used": int(used.sum()),
@@ -99,24 +98,19 @@ def usable_records(
     if counts["used"] < _MIN_RECORDS:
         raise _too_few_error(names, speed, counts)
     for fault, cause in _FAULTS_IN_WORDS.items():
-        where = [
-            f"{count:,} at {name}"
-            for name, count in zip(names, dropped[fault], strict=True)
-            if count
-        ]
-        if where:
-            warnings.append(f"Readings dropped for {cause}: {', '.join(where)}.")
+        by_turbine = zip(names, dropped[fault], strict=True)
+        if where := [f"{count:,} at {name}" for name, count in by_turbine if count]:
+            warn(f"Readings dropped for {cause}: {', '.join(where)}.")
     kept = None if induction is None else compress_in_place(induction, used)
-    return Records(names, compress_in_place(speed, used), kept, counts, warnings=tuple(warnings))
+    return Records(names, compress_in_place(speed, used), kept, counts)
 
 
 def _outside(
     values: dict[str, AnyFloats], flags: Flags, selection: Selection
-) -> tuple[Bools, Bools, list[str]]:
-    """Masks of the records outside the sector and outside the speed range, and any warnings."""
+) -> tuple[Bools, Bools]:
+    """Masks of the records outside the sector and outside the speed range."""
     free_stream = values["speed"][:, 0]
     off_sector = off_range = np.zeros(len(free_stream), bool)
-    warnings = []
     if selection.sector is not None:
         start, end = selection.sector
         span = 360.0 if abs(end - start) >= 360.0 else (end - start) % 360.0
@@ -130,12 +124,12 @@ def _outside(
         mark(flags[:, 0], faults.sentinels(direction, usual_top=360.0), Fault.SENTINELS)
         direction[flags[:, 0] > 0] = np.nan
         if "direction" not in selection.columns:
-            warnings = plausibility.direction_warnings(direction, has_north=-start % 360.0 <= span)
+            plausibility.warn_of_directions(direction, has_north=-start % 360.0 <= span)
         off_sector = (direction - (start - _SECTOR_MARGIN)) % 360.0 > span + 2 * _SECTOR_MARGIN
     if selection.speed_range is not None:
         slowest, fastest = selection.speed_range
         off_range = ~off_sector & ((free_stream < slowest) | (free_stream > fastest))
-    return off_sector, off_range, warnings
+    return off_sector, off_range
 
 
 def _check_shared_times(names: list[str], speed: Floats) -> None:
@@ -149,7 +143,7 @@ def _check_shared_times(names: list[str], speed: Floats) -> None:
 
 def _too_few_error(names: list[str], speed: Floats, counts: dict[str, int]) -> ValueError:
     tally = ", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items())
-    empty = [name for name, series in zip(names, speed.T, strict=True) if np.isnan(series).all()]
+    empty = plausibility.without_speeds(names, speed)
     remedy = "Check that turbines share their time stamps, or widen the selection."
     if 0 < len(empty) < len(names):
         remedy = f"No speed of {listed(empty)} is usable. Choose a row with {option('turbines')}."

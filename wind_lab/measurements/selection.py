@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from wind_gym.readers.options import FarmFile
 from wind_gym.readers.tables import units
 from wind_gym.readers.tables.names import plain
 from wind_gym.support import checks
@@ -38,6 +39,11 @@ class Selection:
     date_order: str | None
     status: frozenset[str] | None
     speed_unit: units.Unit | None
+
+    @property
+    def file(self) -> FarmFile:
+        """The options that the readers of a farm's files share with it."""
+        return FarmFile("measurements", None, self.columns, date_order=self.date_order)
 
     @property
     def has_dates(self) -> bool:

@@ -1,14 +1,14 @@
 """Turbines' names: find them in titles and paths, match them to the user's, and order them."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence, Set
 from pathlib import PurePath
 
+from wind_gym.readers.records.turbines import TurbineName, find_turbine, turbine_id
 from wind_gym.readers.tables import vocabulary
 from wind_gym.readers.tables.containers import SUFFIXES
-from wind_gym.readers.tables.names import Words, label_of, meaning, plain, without, words
-from wind_gym.support import checks
+from wind_gym.readers.tables.names import Words, meaning, words
+from wind_gym.support.notes import warn
 from wind_gym.support.wording import listed, option
 
 _MONTHS = (
@@ -23,46 +23,14 @@ _DATE = re.compile(
 _DECLARATION = re.compile(r"\s*([^:=]+?)\s*[:=]\s*(.*?\w.*?)[\s,;\"]*")
 
 
-@dataclass(frozen=True)
-class TurbineName:
-    """A turbine as the data name it.
-
-    `name` is how the file writes the turbine or its column. Only `label` is compared: the words
-    that tell it from the others, so that `WTG-03` and `wtg 3` are equal.
-    """
-
-    label: Words
-    name: str = field(compare=False)
-
-    @classmethod
-    def called(cls, name: object) -> "TurbineName":
-        """The turbine that a cell, a title or a file's name stands for."""
-        return cls(plain(name), re.sub(r"^(\d+)\.0$", r"\1", str(name).strip()))
-
-    def is_called(self, name: str) -> bool:
-        """Whether a user's name is this turbine's whole name or whole label."""
-        return plain(name) == plain(self.name) or self.label in (plain(name), label_of(words(name)))
-
-    def may_be(self, name: str) -> bool:
-        """Whether a user's name is this turbine's or a part of it, such as 3 for `Kelmarsh 3`."""
-        return self.is_called(name) or without(self.label, plain(name)) is not None
-
-
 def listed_row(found: Sequence[TurbineName], wanted: Sequence[str]) -> list[TurbineName]:
     """The turbines that the user listed, in that order. Each name must match exactly one."""
-    row: list[TurbineName] = []
-    for name in wanted:
-        matches = [each for each in found if each.is_called(name)]
-        matches = matches or [each for each in found if each.may_be(name)]
-        if not matches:
-            checks.choice("turbine", name, [each.name for each in found])
-        if len(matches) > 1 or matches[0] in row:
-            raise ValueError(
-                f"{name!r} does not single out one more turbine: it fits "
-                f"{listed(each.name for each in matches)}. Give whole names in "
-                f"{option('turbines')}."
-            )
-        row.append(matches[0])
+    row = [find_turbine(name, found, option("turbines")) for name in wanted]
+    if len(set(row)) < len(row):
+        raise ValueError(
+            f"{listed(wanted)} does not single out {len(row)} turbines: two names fit one. Give "
+            f"whole names in {option('turbines')}."
+        )
     return row
 
 
@@ -74,10 +42,16 @@ def numbered_row(found: Sequence[TurbineName]) -> list[TurbineName] | None:
     return sorted(found, key=dict(zip(found, ranks, strict=True)).__getitem__)
 
 
-def unordered_error(found: Sequence[TurbineName]) -> ValueError:
-    """The error for turbines whose names do not give their order along the row."""
+def unnumbered_row(found: Sequence[TurbineName], order: str) -> list[TurbineName]:
+    """Turbines whose names give no order, in that of their `lines` or `columns`; else an error."""
+    if order:
+        warn(
+            f"The turbines have no numbers, so they are taken in the order of their {order}. "
+            f"Confirm it with {option('turbines')}, upwind first."
+        )
+        return list(found)
     has_gaps = _ranks([each.label for each in found]) is not None
-    return ValueError(
+    raise ValueError(
         f"The names {listed(each.name for each in found)} do not say which turbine is upwind of "
         f"which{': their numbers have gaps' if has_gaps else ''}. List the row with "
         f"{option('turbines')}, upwind first."
@@ -101,22 +75,15 @@ def _ranks(labels: list[Words]) -> list[int] | None:
     return None
 
 
-def turbine_id(label: Words) -> Words:
-    """The label without any word for turbine, so that WTG 3, T3 and 3 are equal."""
-    return tuple(each for each in label if each not in vocabulary.TURBINE_WORDS and each != "t")
-
-
-def title_value(notes: Sequence[str], keys: frozenset[str]) -> str | None:
+def title_value(notes: Sequence[str], keys: Set[str]) -> str | None:
     """The value in a title line such as `Turbine: Kelmarsh 3`, or None.
 
     The line's key must be one of the words in `keys` or all of them, apart from words like `name`.
     """
     for note in notes:
         found = _DECLARATION.fullmatch(note.strip('"'))
-        if found and set(words(found[1])) - vocabulary.IDENTIFIERS in (
-            {*keys},
-            *({k} for k in keys),
-        ):
+        said = set(words(found[1])) - vocabulary.IDENTIFIERS if found else set()
+        if found and (said == keys or (len(said) == 1 and said <= keys)):
             return found[2]
     return None
 

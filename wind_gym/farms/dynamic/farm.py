@@ -1,10 +1,10 @@
 """A wind farm in time: the wind wanders, nacelles turn slowly, and wakes take time to travel."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -17,9 +17,14 @@ from wind_gym.farms.dynamic.site import RESET_OPTIONS, DynamicSite
 from wind_gym.farms.wind_farm import heights
 from wind_gym.farms.wind_farm.base import BaseWindFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
+from wind_gym.farms.wind_farm.roses import UNIFORM
+from wind_gym.readers import frequencies
+from wind_gym.readers.durations import part_of_a_year
+from wind_gym.readers.options import farm_file
 from wind_gym.support import checks, notes
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats
+from wind_gym.support.wording import option
 
 # Raise this with any change to the dynamics or the draws: cached references and scores go by it.
 MODEL_VERSION = 1
@@ -31,6 +36,15 @@ _BOUNDS = {
     "direction_memory": (1.0, 1e9),
     "vane_error": (0.0, 30.0),
     "travel_price": (0.0, 100.0),
+}
+_UNITS = {
+    "episode_steps": " steps",
+    "time_step": " s",
+    "yaw_rate": "°/s",
+    "direction_spread": "°",
+    "direction_memory": " s",
+    "vane_error": "°",
+    "travel_price": " a degree",
 }
 _DISCOUNT_IN_TEN_SECONDS = 0.99
 
@@ -52,7 +66,8 @@ class DynamicWindFarm(BaseWindFarm):
         travel_price: What turning one degree costs, in steps of a lone turbine's mean power.
         steered: The turbines under control, by index or name, or None for all of them.
         wind_series: A measured time series that replaces the drawn winds, or None. The spread and
-            memory are then those that fit it, unless you give them.
+            memory are then those that fit it, and the turbulence is its own, unless you give
+            them. With `{"file": ..., "as_rose": True}` it is the farm's rose too.
 
     Examples:
         >>> farm = DynamicWindFarm(layout=[[0, 0], [400, 30], [800, 0]], steered=[0, 1])
@@ -87,10 +102,36 @@ class DynamicWindFarm(BaseWindFarm):
 
     @cached_property
     def steady(self) -> WindFarm:
-        """The farm of `WindFarm-v0` that has the same layout, turbine, rose and turbulence."""
+        """The farm of `WindFarm-v0` that has the same layout, turbine, rose and turbulence.
+
+        A wind series is its rose only with the option `as_rose`. Otherwise its scores say so.
+        """
         farm = self._as(WindFarm)
-        farm._set(_notes=tuple(each for each in self._notes if "wind_series" not in each[0]))
+        kept = [each for each in self._notes if "wind_series" not in each[0]]
+        said = self._about_the_rose() or (self._caveats() if self.wind_series else ())
+        farm._set(_notes=(*kept, *((notes.CAVEAT, text) for text in said)))
         return farm
+
+    def _caveats(self) -> tuple[str, ...]:
+        if self.wind_series is None:
+            return super()._caveats()
+        text = part_of_a_year(float(self.wind_series.weights.sum()), "wind series")
+        return (text,) if text else ()
+
+    def _has_series_as_rose(self) -> bool:
+        # A stored farm has only the rose's name to tell this by.
+        return self.wind_series is not None and self.rose.name == _rose_name(self.wind_series)
+
+    def _about_the_rose(self) -> tuple[str, ...]:
+        """A sentence if the steady farm's wind is not that of the wind series."""
+        if self.wind_series is None or self._has_series_as_rose():
+            return ()
+        rose = "a uniform rose at 8 m/s" if self.rose == UNIFORM else f"the rose {self.rose.name}"
+        return (
+            f"The steady farm has {rose if self.wind_speed is None else 'a pinned wind'}, and not "
+            f"the wind series {self.wind_series.name}. To make the series its rose, set "
+            f"{option('wind_series', 'as_rose')} to true.",
+        )
 
     def _fill_more(self, base: Self, given: Parameters) -> None:
         if self.direction_error:
@@ -99,32 +140,75 @@ class DynamicWindFarm(BaseWindFarm):
                 "learns the direction from its vanes. Give their noise as vane_error, and "
                 "direction_error=0."
             )
-        self._fill_series(base, given)
+        self._fill_process(base, given)
         self._set(
             direction_error=0.0,
             episode_steps=checks.integer("episode_steps", given["episode_steps"], 1, _MAX_STEPS),
             steered=_checked_steered(given["steered"], self.n_turbines, self.turbine_names),
             **{name: checks.number(name, given[name], *ends) for name, ends in _BOUNDS.items()},
         )
-        self._new_site(self._as(WindFarm)).check_size(1)
+        series, length = self.wind_series, self.time_step * self.episode_steps
+        stretches = series and series.stretches(self.time_step, self.episode_steps)
+        self._new_site(self._as(WindFarm), None).check_size(1)
+        is_new = given.maps[0].keys() & {"wind_series", "time_step", "episode_steps"}
+        if series and stretches and is_new and (text := series.what_gaps_cost(stretches, length)):
+            notes.warn(text)
 
-    def _fill_series(self, base: Self, given: Parameters) -> None:
-        """Set the wind series. Its fitted spread and memory become those parameters' defaults."""
-        changed, from_files = given.maps[:2]
-        old = base.wind_series
+    def _fill_rose(self, base: Self, given: Parameters) -> list[tuple[str, str]]:
+        """Set the wind series first, since it may give the rose and the turbulence."""
+        changed, old = given.maps[0], base.wind_series
+        was_rose = base._has_series_as_rose()
         series = wind_series_from(given["wind_series"], old, self.hub_height)
+        as_rose = farm_file("wind_series", changed.get("wind_series")).as_rose
+        if as_rose and "rose" in changed:
+            raise ValueError("The wind series is to be the rose, and so is rose. Leave one out.")
+        if was_rose and "rose" not in changed and not (as_rose := as_rose is not False):
+            changed["rose"] = UNIFORM
         self._set(wind_series=series)
+        if series is not None:
+            unit_speed = heights.SpeedAtHeight(1.0, series.height, series.shear)
+            hubs = (self.hub_height, self.rotor_diameter)
+            self._set(_series_factor=heights.speed_at_hubs(unit_speed, *hubs, "wind_series"))
+            if as_rose and ("wind_series" in changed or self.hub_height != base.hub_height):
+                winds = series.unwrapped_directions(), self._series_factor * series.records[2]
+                changed["rose"] = frequencies.binned(_rose_name(series), *winds, series.weights)
+        outdated = super()._fill_rose(base, given)
+        self._fill_turbulence(base, given, old.mean_turbulence if old else None)
+        return outdated
+
+    def _fill_turbulence(self, base: Self, given: Parameters, before: float | None) -> None:
+        """Take the series' turbulence, whose mean is then the farm's, unless the user gave one.
+
+        `before` is the mean of the series that the base had.
+        """
+        name, (changed, from_files) = "turbulence_intensity", given.maps[:2]
+        mean = self.wind_series.mean_turbulence if self.wind_series else None
+        if name not in self._chosen or base.turbulence_intensity == before:
+            if mean is not None:
+                from_files[name] = mean
+            elif base.turbulence_intensity == before:
+                from_files.setdefault(name, DynamicWindFarm.turbulence_intensity)
+        is_mean = isinstance(given[name], float) and given[name] == mean
+        if self.wind_series and mean is not None and not is_mean:
+            self._set(wind_series=replace(self.wind_series, turbulence=None))
+            text = f"The wind series' turbulence of {mean:.3g} is not used. To use it, drop {name}."
+            notes.emit(notes.Note(name, text, is_warning=name not in changed))
+
+    def _fill_process(self, base: Self, given: Parameters) -> None:
+        """Make the spread and the memory that fit the wind series those parameters' defaults."""
+        changed, from_files = given.maps[:2]
+        old, series = cast("WindSeries | None", given.maps[-1]["wind_series"]), self.wind_series
         # What the user chose stays. A default, or a fit to another series, gives way.
         defaults = (DynamicWindFarm.direction_spread, DynamicWindFarm.direction_memory)
         before, after = ((each and each.process) or defaults for each in (old, series))
         for name, was, now in zip(_PROCESS, before, after, strict=True):
-            if getattr(base, name) == was:
+            if name not in self._chosen and getattr(base, name) == was:
                 from_files[name] = now
         if series is None:
             return
-        unit_speed = heights.SpeedAtHeight(1.0, series.height, series.shear)
-        hubs = (self.hub_height, self.rotor_diameter)
-        self._set(_series_factor=heights.speed_at_hubs(unit_speed, *hubs, "wind_series"))
+        if "wind_series" in changed and any(n in from_files and n not in changed for n in _PROCESS):
+            for note in (each for each in series.fit[1] if each.is_warning):
+                notes.emit(note)
         pins = [key for key in ("wind_speed", "wind_direction") if changed.get(key) is not None]
         if pins and not is_stored(changed.get("wind_series")):  # a stored farm lists its pins too
             notes.warn(
@@ -152,14 +236,14 @@ class DynamicWindFarm(BaseWindFarm):
     @cached_property
     def site(self) -> DynamicSite:
         """The farm as arrays, for episodes and solvers."""
-        return self._new_site(self.steady)
+        return self._new_site(self.steady, self._stretches())
 
-    def _new_site(self, steady: WindFarm) -> DynamicSite:
+    def _new_site(self, steady: WindFarm, stretches: Stretches | None) -> DynamicSite:
         return DynamicSite(
             steady.site,
             self.rotor_diameter,
             np.array(self.agent_turbines, np.int64),
-            self._stretches(),
+            stretches,
             self.episode_steps,
             **{name: getattr(self, name) for name in _BOUNDS},
         )
@@ -176,28 +260,35 @@ class DynamicWindFarm(BaseWindFarm):
         *lines, wind = super()._lines()
         count = len(self.agent_turbines)
         who = "Every turbine" if self.steered is None else f"Each steered turbine ({count:,})"
-        wandering = f"{self.direction_spread:g}°, with a memory of {self.direction_memory:,g} s"
-        if self.wind_series is None:
-            lines.append(f"{wind} The direction wanders by {wandering}.")
-        else:
-            lines.append(self._series_line(self.wind_series, wandering))
-        return [
-            *lines,
-            f"Time: {self.episode_steps:,} steps of {self.time_step:g} s. {who} turns at "
-            f"{self.yaw_rate:g}°/s, for {self.travel_price:g} a degree, with a vane error of "
-            f"{self.vane_error:g}°.",
+        shown = {
+            name: f"{getattr(self, name):,.9g}{unit}{self._mark(name)}"
+            for name, unit in _UNITS.items()
+        }
+        wandering = "{direction_spread}, with a memory of {direction_memory}".format_map(shown)
+        time = (
+            "Time: {episode_steps} of {time_step}. {who} turns at {yaw_rate}, for {travel_price}, "
+            "with a vane error of {vane_error}."
+        ).format(who=who, **shown)
+        if (series := self.wind_series) is None:
+            return [*lines, f"{wind} The direction wanders by {wandering}.", time]
+        remarks = [
+            *(note.text for note in series.fit[1]),
+            *self._caveats(),
+            *self._about_the_rose(),
         ]
+        return [*lines, self._series_line(series, wandering), time, *remarks]
 
     def _series_line(self, series: WindSeries, wandering: str) -> str:
         assert self.site.stretches is not None
-        records, _, count, share = self.site.stretches
+        _, _, count, share, turbulence = self.site.stretches
+        speed = self._series_factor * np.average(series.records[2], weights=series.weights)
         fit = "It is too short to fit a spread and a memory to."
         if series.process is not None:
             fit = "Its direction fits a spread of {:g}° and a memory of {:,g} s."
             fit = fit.format(*series.process)
         line = (
             f"Wind: the series {series.name}, of {series.records.shape[1]:,} records "
-            f"{series.interval:,g} s apart, with a mean speed of {records[2].mean():.2f} m/s. "
+            f"{series.interval:,g} s apart, with a mean speed of {speed:.2f} m/s. "
             f"{share:.0%} of it lies in the {count:,} stretch{'es' * (count > 1)} that can hold an "
             f"episode. {fit}"
         )
@@ -205,7 +296,8 @@ class DynamicWindFarm(BaseWindFarm):
             line += " The records of each step are averaged."
         elif series.interval > 1.01 * self.time_step:
             line += f" Between records it is filled in at random, wandering by {wandering}."
-        return f"{line} {self._turbulence_line()}"
+        by_episode = "" if turbulence is None else " That is its mean: each episode has its own."
+        return f"{line} {self._turbulence_line()}{by_episode}"
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data with the keys of `gym.make`. It holds what files gave, the wind series too."""
@@ -236,6 +328,10 @@ class DynamicWindFarm(BaseWindFarm):
 _PROCESS = ("direction_spread", "direction_memory")
 # The parameters that a steady farm does not have.
 TIME_PARAMETERS = tuple(each.name for each in fields(DynamicWindFarm)[len(fields(WindFarm)) :])
+
+
+def _rose_name(series: WindSeries) -> str:
+    return f"series {series.name}"
 
 
 def _checked_steered(

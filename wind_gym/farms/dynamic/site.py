@@ -238,10 +238,11 @@ class DynamicSite:
         winds = self.steady.winds(uniforms, options)
         seeds = np.full(count, options.get("wind_seed", np.floor(uniforms[2] * MAX_WIND_SEED)))
         direction, speed, start = winds.direction, winds.speed, np.full(count, np.nan)
+        turbulence = winds.turbulence_intensity
         if self.stretches is not None:
             direction, speed = (np.full(count, options.get(key, np.nan)) for key in PATHS.values())
             drawn = self.stretches.starts[(uniforms[0] * len(self.stretches.starts)).astype(int)]
             start[:] = options.get("series_start", self.records[0, drawn])
-        return Conditions(
-            direction, speed, winds.turbulence_intensity, winds.layout_seed, seeds, start
-        )
+            if self.stretches.turbulence is not None and "turbulence_intensity" not in options:
+                turbulence = self.stretches.turbulence[np.searchsorted(self.records[0], start)]
+        return Conditions(direction, speed, turbulence, winds.layout_seed, seeds, start)

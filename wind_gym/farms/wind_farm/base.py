@@ -23,6 +23,7 @@ from wind_gym.support.air import MAX_WIND_SPEED
 _MAX_YAW = 45.0
 _RANDOM_TURBINES = 25
 _Kind = TypeVar("_Kind", bound="BaseWindFarm")
+_IN_A_STORED_FARM = {"n_turbines", "layout", "turbine", "rotor_diameter", "rose", "max_yaw"}
 _GRID = layouts.square_grid(inputs.DISK_DIAMETER)
 
 
@@ -49,6 +50,7 @@ class BaseWindFarm(Farm):
     _notes = cast("tuple[tuple[str, str], ...]", ())  # a parameter, and a sentence about it
     _levels = cast("tuple[Level, ...]", ())  # the wind as its file gave it
     _given_speed = cast("SpeedAtHeight | None", None)  # likewise for a pinned speed
+    _chosen = frozenset[str]()  # the parameters that were given, even if as their defaults
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -59,6 +61,8 @@ class BaseWindFarm(Farm):
         changed = given.maps[0]
         # A file may set other parameters. That overrides the base's values, but not the keywords.
         given.maps.insert(1, {})
+        is_stored = changed.keys() >= _IN_A_STORED_FARM  # which lists its defaults too
+        self._set(_chosen=base._chosen.union(() if is_stored else changed))
         with notes.collected() as made:
             self._fill_turbines(base, given)
             outdated = self._fill_rose(base, given)
@@ -72,6 +76,7 @@ class BaseWindFarm(Farm):
             self._fill_more(base, given)
         replaced = {name for name in changed if not only_options(name, changed[name])}
         replaced |= {heights.ABOUT_THE_SPEED, heights.ABOUT_THE_SERIES}  # made afresh each time
+        replaced |= {notes.CAVEAT} if "rose" in replaced else set()
         every = [
             *(note for note in base._notes if note[0] not in replaced and note not in outdated),
             *((note.about, note.text) for note in made),
@@ -84,7 +89,7 @@ class BaseWindFarm(Farm):
     def _as(self, kind: type[_Kind]) -> _Kind:
         """The same layout, turbine and wind, in a farm of another kind that has its defaults."""
         other = object.__new__(kind)
-        names = (*BaseWindFarm.parameter_names(), "_notes", "_levels", "_given_speed")
+        names = (*BaseWindFarm.parameter_names(), "_notes", "_levels", "_given_speed", "_chosen")
         other._set(**{name: getattr(self, name) for name in names})
         return other
 
@@ -206,24 +211,37 @@ class BaseWindFarm(Farm):
     def describe(self) -> str:
         """The farm in a few lines, with what was and was not used of the files that it came from.
 
+        A value that neither you nor a file gave is marked `(default)`.
+
         Examples:
             >>> WindFarm(layout=[[0, 0], [400, 30]]).describe().split(" over ")[0]
             'Layout: 2 turbines'
         """
         return "\n".join([*self._lines(), *(text for _, text in self._notes)])
 
+    def _caveats(self) -> tuple[str, ...]:
+        return tuple(text for about, text in self._notes if about == notes.CAVEAT)
+
+    def _mark(self, name: str) -> str:
+        """What follows a parameter's value in `describe`: whether it is a default."""
+        default = layouts.square_grid(self.rotor_diameter) if name == "layout" else None
+        is_default = getattr(self, name) == (default or getattr(type(self), name))
+        return " (default)" if is_default and name not in self._chosen else ""
+
     def _turbulence_line(self) -> str:
-        ends = np.atleast_1d(self.turbulence_intensity)
-        return f"Turbulence {' to '.join(f'{each:.3g}' for each in ends)}."
+        ends = " to ".join(f"{each:.3g}" for each in np.atleast_1d(self.turbulence_intensity))
+        return f"Turbulence {ends}{self._mark('turbulence_intensity')}."
 
     def _lines(self) -> list[str]:
         """A line each on the layout, the turbine and the wind."""
         return [
             f"Layout: {self.n_turbines:,} turbines, drawn anew for each episode."
             if self.layout == "random"
-            else description.layout_line(self.layout, self.labels, self.rotor_diameter),
-            description.turbine_line(self.turbine, self.rotor_diameter, self.hub_height),
-            description.wind_line(self.rose, self.wind_speed, self.wind_direction)
+            else description.layout_line(self.layout, self.labels, self.rotor_diameter, self._mark),
+            description.turbine_line(
+                self.turbine, self.rotor_diameter, self.hub_height, self._mark
+            ),
+            description.wind_line(self.rose, self.wind_speed, self.wind_direction, self._mark)
             + f" {self._turbulence_line()}",
         ]
 
@@ -251,6 +269,11 @@ class BaseWindFarm(Farm):
     def __repr__(self) -> str:
         shown = (f"{name}={checks.shown(getattr(self, name))}" for name in self.to_dict())
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def caveats(farm: Farm) -> tuple[str, ...]:
+    """What each score and solution must say, such as that the wind is a few weeks' record."""
+    return farm._caveats() if isinstance(farm, BaseWindFarm) else ()
 
 
 def _turbulence(given: object) -> float | tuple[float, float]:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_gym.farms.wind_farm.roses import Rose, rose_from
+from wind_gym.readers.options import FarmFile
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.notes import Note, add_note, warn
-from wind_gym.support.wording import option
+from wind_gym.support.wording import in_metres, option
 
 # What the notes made here are about, so that they go when the hub height changes.
 ABOUT_THE_ROSE, ABOUT_THE_SPEED = "height of rose", "height of wind_speed"
@@ -44,25 +45,15 @@ class SpeedAtHeight(NamedTuple):
 
 def nearest_level(levels: Sequence[Level], hub_height: float | None) -> Level:
     """The level whose height is nearest to the hubs', by ratio."""
-    if len(levels) == 1:
-        return levels[0]
-    if hub_height is None:
-        raise ValueError(
-            f"The wind is given at {_listed_heights(levels)}, and the hubs' height is not known. "
-            f"Give hub_height, or choose one with {option('rose', 'height')}."
-        )
-    return min(levels, key=lambda level: abs(np.log((level.height or hub_height) / hub_height)))
-
-
-def _listed_heights(levels: Sequence[Level]) -> str:
-    return ", ".join(f"{level.height:g} m" for level in levels)
+    return levels[FarmFile("rose", None).nearest([level.height for level in levels], hub_height)]
 
 
 def rose_at_hubs(levels: Sequence[Level], hub_height: float | None, rotor_diameter: float) -> Rose:
     """The nearest level's rose, with its speeds taken to the hubs if its shear is known."""
     level = nearest_level(levels, hub_height)
     if len(levels) > 1:
-        add_note(ABOUT_THE_ROSE, f"Of the winds at {_listed_heights(levels)}, the nearest is used.")
+        every = in_metres(level.height or 0.0 for level in levels)
+        add_note(ABOUT_THE_ROSE, f"Of the winds at {every}, the nearest is used.")
     factor = _speed_factor(level, hub_height, rotor_diameter, "rose")
     rose = level.rose
     if factor == 1.0:

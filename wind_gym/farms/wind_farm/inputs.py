@@ -107,14 +107,8 @@ def wind_levels(given: object, base: Sequence[Level], with_turbulence: bool) -> 
     file = farm_file("rose", given)
     levels = _levels(file, base, with_turbulence)
     if file.height is not None:
-        heights = [level.height for level in levels]
-        if len(levels) > 1 and file.height not in heights:
-            raise ValueError(
-                f"rose.height is {file.height:g} m, and the wind is given at "
-                f"{', '.join(f'{each:g} m' for each in heights)}. Choose one of those."
-            )
-        levels = [levels[heights.index(file.height) if len(levels) > 1 else 0]]
-        levels = [level._replace(height=file.height) for level in levels]
+        chosen = levels[file.nearest([level.height for level in levels], None)]
+        levels = [chosen._replace(height=file.height)]
     if file.shear is not None:
         levels = [level._replace(shear=file.shear) for level in levels]
     if any(each.height is None and (each.shear is not None or len(levels) > 1) for each in levels):

@@ -14,7 +14,7 @@ from pathlib import Path, PurePath
 from typing import IO, cast
 
 from wind_gym.readers.tables.frames import ArrowSource
-from wind_gym.readers.tables.header import Recognises
+from wind_gym.readers.tables.header import KnownNames
 from wind_gym.readers.tables.table import Header, NoTableError, Source, Table
 from wind_gym.readers.tables.text import MAX_MEGABYTES, Opener, TextSource
 from wind_gym.readers.tables.workbooks import EVERY_SHEET as EVERY_SHEET
@@ -55,14 +55,13 @@ def open_sources(
     paths: Sequence[Path],
     encoding: str | None = None,
     sheet: str | None = None,
-    recognises: Recognises = lambda _: False,
+    recognises: KnownNames | None = None,
 ) -> tuple[list[Source], list[str]]:
     """Find each table under the paths. Also returns the names of the files that hold none.
 
-    Folders and archives are searched. `recognises` says whether the caller knows a column's name,
-    which tells a header from a title.
+    Folders and archives are searched.
     """
-    search = _Search(encoding, sheet, recognises)
+    search = _Search(encoding, sheet, recognises or KnownNames(lambda _: False))
     for path in paths:
         if not path.is_dir():
             search.add_file(path, among_others=False)
@@ -95,7 +94,7 @@ class _Search:
 
     encoding: str | None
     sheet: str | None
-    recognises: Recognises
+    recognises: KnownNames
     sources: list[Source] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 

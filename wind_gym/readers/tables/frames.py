@@ -35,7 +35,9 @@ class FrameSource(Source):
         self._start, self._end = int(are_units(units)), len(frame)
         self.header = header_of([*names, *map(_name, frame.columns)], units if self._start else ())
 
-    def chunks(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
+    def chunks(
+        self, columns: Sequence[int], as_text: Collection[int] = (), literal: bool = False
+    ) -> Iterator[Table]:
         step = _lines_per_chunk(columns)
         for start in range(self._start, self._end, step):
             chunk = {column: self._columns[column].iloc[start : start + step] for column in columns}
@@ -57,7 +59,9 @@ class ArrowSource(Source):
             [UNNAMED_INDEX if each.startswith("__index_level_") else each for each in self._stored]
         )
 
-    def chunks(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
+    def chunks(
+        self, columns: Sequence[int], as_text: Collection[int] = (), literal: bool = False
+    ) -> Iterator[Table]:
         from pyarrow import ipc, parquet
 
         wanted, step = sorted(set(columns)), _lines_per_chunk(columns)

@@ -4,17 +4,42 @@ A header has several *levels* if its names take several lines, such as `T1` abov
 """
 
 import re
-from collections.abc import Callable, Sequence
-from itertools import accumulate
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, islice
 
-from wind_gym.readers.tables.dialect import WHITESPACE, Dialect, is_comment, split
+from wind_gym.readers.tables.dialect import STAMP, WHITESPACE, Dialect, is_comment, split
+from wind_gym.readers.tables.names import called, meaning
 from wind_gym.readers.tables.table import Header
-from wind_gym.readers.tables.units import are_units, parse_unit, split_unit
-
-Recognises = Callable[[str], bool]  # whether a cell is a column name that the caller knows
+from wind_gym.readers.tables.units import are_units, parse_unit
 
 # Between spaces, a unit in brackets or the `nr.` of `Row nr.` belongs to the word before it.
 _WORD_AND_ITS_TAIL = re.compile(r"\S+(?:\s+(?:[(\[][^)\]]*[)\]]|n[or]\.))?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
+_HEADER_LINES, _MOST_DATA_IN_A_PREAMBLE, _FULL_MERIT = 5, 5_000, 3
+_LOGGERS_STATISTIC = re.compile(r"(?i)(smp|avg|wvc|std|min|max|tot|tm[nx]|med)?")
+
+
+@dataclass(frozen=True)
+class KnownNames:
+    """The names of columns that a caller expects, by which a header is told from a title.
+
+    Attributes:
+        test: Whether the caller recognises a name.
+        given: The names that the user gave.
+    """
+
+    test: Callable[[str], bool]
+    given: Collection[str] = ()
+
+    def __call__(self, cell: str) -> bool:
+        return self.test(cell) or any(called([cell], name) for name in self.given)
+
+    def merit(self, cells: Sequence[str]) -> int:
+        """How like a header a line is: 2 for having all the user's names, 1 for two known ones."""
+        has_given = len(cells) > 1 and all(called(cells, name) for name in self.given)
+        return 2 * has_given + (len(list(islice(filter(self, set(cells)), 2))) == 2)
 
 
 def header_of(
@@ -22,7 +47,7 @@ def header_of(
 ) -> Header:
     """Make a header. Each column's unit comes from `units`, or else from its name."""
     apart = [unit.strip(" ()[]-") for unit in _padded(units, len(names))]
-    within = [split_unit(name)[1] for name in names]
+    within = [meaning(name).unit for name in names]
     for name, first, second in zip(names, apart, within, strict=True):
         one, other = parse_unit(first), parse_unit(second)
         if one and other and one.quantity == other.quantity == "speed" and one != other:
@@ -34,7 +59,7 @@ def header_of(
     return Header(tuple(names), tuple(declared), tuple(comments))
 
 
-def find_header(lines: list[str], dialect: Dialect, recognises: Recognises) -> tuple[Header, int]:
+def find_header(lines: list[str], dialect: Dialect, recognises: KnownNames) -> tuple[Header, int]:
     """Find the header in a file's first lines. Also returns the line where the data start."""
     above = lines[: dialect.first_data_line]
     cells = {index: _cells(line, dialect) for index, line in enumerate(above)}
@@ -71,6 +96,12 @@ def find_header(lines: list[str], dialect: Dialect, recognises: Recognises) -> t
     if len(levels) > 1 and _names_an_index(below := cells.get(last + 1, [])):
         merged = [own or name for own, name in zip(_padded(below, width), merged, strict=True)]
         last += 1
+    for index in (index for index in others if last < index <= last + 2):
+        if all(map(_LOGGERS_STATISTIC.fullmatch, cells[index])):  # as in a TOA5 file
+            merged, levels = (
+                list(map(_with_statistic, merged, _padded(cells[index], width))),
+                [*levels, index],
+            )
     near = [index for index in units if levels[0] - 1 <= index and len(cells[index]) > 1]
     start = max([last, *near]) + 1
     # What lies between the header and the first full line is more header, or data with gaps.
@@ -81,6 +112,34 @@ def find_header(lines: list[str], dialect: Dialect, recognises: Recognises) -> t
     used = {*levels, *near[-1:]}
     titles = [uncommented(lines[index]) for index in cells if index < start and index not in used]
     return header_of(merged, cells[near[-1]] if near else (), titles), start
+
+
+def preamble_length(lines: Iterable[str], recognises: KnownNames, merit: int) -> int:
+    """The lines before a header that stands over numbers and has more than this merit, or 0."""
+    start = after_data = in_a_row = 0
+    above: deque[tuple[int, list[str]]] = deque(maxlen=_HEADER_LINES)
+    for index, line in enumerate(lines if merit < _FULL_MERIT else ()):
+        cells = re.split(r"[,;|\t]" if re.search(r"[,;|\t]", line) else r"\s+", uncommented(line))
+        cells = [cell.strip(' "') for cell in cells]
+        if not STAMP.search(line) and sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) < 2:
+            if any(cells):
+                above.append((index, cells))
+                in_a_row = 0
+            continue
+        for at, names in above:
+            if (own := recognises.merit(names)) > merit and len(cells) >= len(names) / 2:
+                merit, start = own, max(after_data, at - 2)
+        above.clear()
+        after_data, in_a_row = index + 1, in_a_row + 1
+        if merit == _FULL_MERIT or in_a_row > _MOST_DATA_IN_A_PREAMBLE:
+            break
+    return start
+
+
+def _with_statistic(name: str, code: str) -> str:
+    """A reading's name, with a logger's code for its statistic if that adds to it."""
+    own, joined = meaning(name), meaning(f"{name} {code}")
+    return f"{name} {code}" if own.role and own.statistic == "mean" != joined.statistic else name
 
 
 def uncommented(line: str) -> str:
@@ -110,7 +169,7 @@ def _names_enough(cells: list[str], dialect: Dialect) -> bool:
 
 
 def _levels(
-    cells: dict[int, list[str]], main: int, width: int, recognises: Recognises
+    cells: dict[int, list[str]], main: int, width: int, recognises: KnownNames
 ) -> list[int]:
     """The main line of names, with those beside it that say what its columns hold."""
 

@@ -1,8 +1,8 @@
 """Recognise columns by their names, in measurements and in a farm's tables alike.
 
-`meaning` says which reading a name stands for, and whose. `fit` builds on it to say how well a name
-suits a role in a farm's table. Each `names_...` function tests a name for one thing, such as a
-time. The words that they all know are in `vocabulary`.
+`meaning` parses a name, once: into its quantity, height, boom, statistic and unit, and the words
+that are left. `fit` builds on it to say how well a name suits a role in a farm's table. Each
+`names_...` function tests a name for one thing. The words that they all know are in `vocabulary`.
 
 A *role* is what a column holds, and a *label* is the rest of its name: `T3_WindSpeed_avg` has the
 role `speed` and the label ("t", "3").
@@ -10,7 +10,7 @@ role `speed` and the label ("t", "3").
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,45 +22,71 @@ Words = tuple[str, ...]
 
 QUANTITIES: dict[str, Quantity] = {"speed": "speed", "power": "power", "direction": "angle"}
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
-# The time over which a mean was taken, and the height: neither numbers a turbine.
-_PERIOD_OR_HEIGHT = re.compile(
-    r"(?<![^\W_])(\d+-?min(ute)?s?|\d+[ _]min(?=[ _](avg|mean))|\d\d+ ?m)(?![^\W_])"
+# The time over which a mean was taken, which numbers no turbine and is no minimum.
+_PERIOD = re.compile(
+    r"(?<![^\W_])(\d+-?min(ute)?s?|\d+[ _]min(?=[ _](avg|mean))|(?<=[(\[])\d+ min)(?![^\W_])"
     r"|10Min(?=Avg|Mean)"
 )
 _SYMBOL_AND_STATISTIC = re.compile(r"([pvu])(mean|avg|ave|std|min|max|act)")
+# A height, and perhaps the boom that the sensor is on: Spd80mNW, or Speed 80 m B.
+_BOOM = "[NS]{1,2}[EW]|[EW][NS][EW]|[NSEWA-D]"
 _HEIGHT = re.compile(
-    r"(?<![\d.])(\d+(?:\.\d+)?)[ _]?(m|M|[Mm]et(?:er|re)s?|ft|feet)(?![a-z/]|IN|[ _]s\b)"
+    r"(?<![\d.])(\d+(?:\.\d+)?)(?![ _][mM][ _][sS](?![A-Za-z]))[ _]?"
+    r"(m|M(?![SW](?!T?D))|[Mm]et(?:er|re)s?|ft|feet)"
+    rf"({_BOOM}|[ _-](?i:{_BOOM}|north|south|east|west))?"
+    r"(?=$|[^A-Za-z/]|[A-Z][a-z]|SD|STD|AVG|M[AEI]|(?i:agl))"
 )
 # As in ws_100. A lower number, or one with a leading zero, counts sensors or turbines.
 _BARE_HEIGHT = re.compile(r"(?i)(?<![\d.])([1-9]\d\d?(?:\.\d+)?)(?![\d.]|[ _-]?min)")
+# A logger's channel, or its code for a kind of mean. Like a boom, it tells two sensors apart.
+_CHANNEL = re.compile(r"(?i)(?<![a-z])ch(annel)?[ _]?\d+|_(s|u|d1|du)_wvt")
 # The roles whose names may give a height.
 AT_A_HEIGHT = (
-    "speed",
-    "direction",
-    "turbulence",
-    "frequency",
-    "weibull_a",
-    "weibull_k",
-    "eastward",
-    "northward",
+    *("speed", "direction", "turbulence", "speed_std", "eastward", "northward"),
+    *("frequency", "weibull_a", "weibull_k"),
 )
-# The rank of a name that says a role and also something unknown, such as `speed north boom`.
+# The rank of a name that says a role and also something unknown, such as `speed filtered`.
 LOOSE = 9
 
 
 class Meaning(NamedTuple):
     """What a column's name says that it holds.
 
-    `role` is a reading such as `speed`, or None. `label` is the name's other words: a turbine, or
-    words that are not known. A `foreign` column is not a turbine's own mean reading, but a spread,
-    a mast's reading, a set-point or the like. A `vague` role rests only on a symbol such as `v`, on
-    a unit, or on a substitute such as the generator's power.
+    Attributes:
+        role: A reading such as `speed`, or None.
+        label: The name's other words: a turbine, or words that are not known.
+        foreign: Whether it is not a turbine's own mean reading, but a spread, a mast's reading, a
+            set-point or the like.
+        vague: Whether the role rests only on a symbol such as `v`, on a unit, or on a substitute
+            such as the generator's power.
+        quantity: Its role in a farm's table, where a mast's wind is the wind, or None. A speed's
+            standard deviation is `speed_std`, and the angles of a nacelle `nacelle` and `vane`.
+        owner: The words of `label` that are unexplained there, and so may name a turbine or mast.
+        extra: Those words without a bare number that may be the height, as in ws_100.
+        height: In metres, or None.
+        boom: The words that tell it from another sensor at that height.
+        statistic: `mean`, also if none is named; `sample`, `deviation` or `extreme`.
+        unit: As it is written in the name, or ''.
+        stem: The name without its height, boom and unit.
     """
 
     role: str | None
     label: Words
-    foreign: bool
+    foreign: bool = False
     vague: bool = False
+    quantity: str | None = None
+    owner: Words = ()
+    extra: Words = ()
+    height: float | None = None
+    boom: Words = ()
+    statistic: str = "mean"
+    unit: str = ""
+    stem: str = ""
+
+    @property
+    def sensor(self) -> tuple[float | None, Words, Words]:
+        """What a mean and its standard deviation have in common."""
+        return self.height, self.boom, self.extra
 
 
 def plain(name: object) -> Words:
@@ -70,18 +96,51 @@ def plain(name: object) -> Words:
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> Words:
-    """The words of a name without its unit. `WindSpeedAvg` and `windspeed_avg` have three."""
+    """The words of a name without its height and unit. `WindSpeedAvg` has three."""
     found: list[str] = []
-    for run in _runs(_PERIOD_OR_HEIGHT.sub(" ", split_unit(name)[0])):
+    for run in _runs(_PERIOD.sub(" ", split_unit(_HEIGHT.sub(r" \3 ", name))[0])):
         humps = [run] if _split_known(_lower(run)) else _CAMEL_HUMP.split(run)
         for hump in map(_lower, humps):
             found += _split_known(hump) or [hump]
     return tuple(found)
 
 
+@lru_cache(maxsize=4096)
 def meaning(name: str, unit: str = "") -> Meaning:
-    """Work out which reading a column holds, and whose, from its name and unit."""
-    said = _with_phrases(words(name))
+    """Parse a column's name. `unit` is the one that its header gives."""
+    stem = re.sub(r"(?i)(?<=spd|dir)(\d\d+)m([nsew]{1,3})(?![a-z])", r"\1m_\2", name)
+    height, boom = None, ""
+    for pattern in (_HEIGHT, _CHANNEL):  # first, or the mW of Spd80mW would be a unit
+        if found := pattern.search(stem):
+            height = height if pattern is _CHANNEL else heights_in(found[0])[0] or None
+            boom = f"{found[0] if pattern is _CHANNEL else found[3] or ''} {boom}"
+            stem = f"{stem[: found.start()]} {stem[found.end() :]}"
+    stem, own_unit = split_unit(stem)
+    said = _with_phrases(words(stem))
+    statistic = next(
+        (key for key, known in vocabulary.STATISTICS.items() if known & set(said)), "mean"
+    )
+    said = tuple(word for word in said if word not in vocabulary.STATISTICS["sample"])
+    if height and vocabulary.FROM_THE_NACELLE.isdisjoint(set(said) - {"vane"}):
+        said = tuple(vocabulary.ON_A_MAST.get(word, word) for word in said)
+    reading = _reading(said, unit)
+    quantity, owner = _on_a_site(said, statistic, words(without_brackets(stem)))
+    if quantity is None and boom and not reading.role:  # the A of `80m A` is Weibull's
+        stem, boom = f"{boom} {stem}", ""
+        reading = _reading(words(stem), unit)
+    extra, bare = owner, _BARE_HEIGHT.search(re.split(r"[(\[]", _PERIOD.sub(" ", stem))[0])
+    if height is None and bare and not is_turbine_label(owner):
+        height, stem = float(bare[1]), stem.replace(bare[0], " ", 1)
+        extra = tuple(word for word in owner if word not in plain(bare[0]))
+    label = (*plain(boom), *reading.label)
+    return Meaning(
+        reading.role, label, reading.foreign, reading.vague, quantity, owner, extra, height,
+        plain(boom), statistic, own_unit, stem,
+    )  # fmt: skip
+
+
+def _reading(said: Words, unit: str) -> Meaning:
+    """The role, the label and the two flags that follow from a name's words and its unit."""
     declared = parse_unit(unit)
     roles = [role for role, known in vocabulary.ROLE_WORDS.items() if known.intersection(said)]
     if roles:
@@ -106,46 +165,61 @@ def meaning(name: str, unit: str = "") -> Meaning:
     return Meaning(None, label or said, misfit or is_foreign(label))
 
 
-def nacelle_meaning(name: str) -> Meaning | None:
-    """The role `nacelle` for its position from north, or `vane` for the wind's angle from it."""
-    said, reading = words(name), meaning(name).role
-    if reading not in (None, "direction"):
-        return None
-    of_wind = {"wind", *vocabulary.ROLE_WORDS["direction"]}
-    if vocabulary.VANES.intersection(said):
-        role = "vane"
-    elif vocabulary.HEADINGS.intersection(said) and (of_wind - vocabulary.ANGLES).isdisjoint(said):
-        role = "nacelle"
-    else:
-        return None
-    known = vocabulary.VANES | vocabulary.HEADINGS | vocabulary.ANGLES | of_wind
-    label = label_of(tuple(word for word in said if word not in known))
-    is_foreign_or_unknown = is_foreign(label) or not _is_short(label)
-    return None if is_foreign_or_unknown else Meaning(role, label, foreign=False)
+def _on_a_site(said: Words, statistic: str, unbracketed: Words) -> tuple[str | None, Words]:
+    """A name's `quantity` and `owner`. Of the words in brackets, only a statistic counts."""
+    bracketed = set(said) - set(_with_phrases(unbracketed)) - set(vocabulary.ON_A_MAST.values())
+    said = tuple(word for word in said if word not in bracketed)
+    role, label, *_ = _reading(said, "")
+    explained: frozenset[str] = vocabulary.TABLE_QUALIFIERS
+    quantity: str | None = role
+    of_wind = {"wind", *vocabulary.ROLE_WORDS["direction"]} - vocabulary.ANGLES
+    is_heading = vocabulary.HEADINGS.intersection(said) and of_wind.isdisjoint(said)
+    if role in (None, "direction") and (is_heading or vocabulary.VANES.intersection(said)):
+        quantity = "vane" if vocabulary.VANES.intersection(said) else "nacelle"
+        explained |= vocabulary.VANES | vocabulary.HEADINGS | vocabulary.ANGLES | vocabulary.NEUTRAL
+    elif role in (None, "speed") and vocabulary.TURBULENCE.intersection(said):
+        quantity, explained = "turbulence", explained | vocabulary.TURBULENCE | {"intensity"}
+    elif role == "speed" and statistic == "deviation":
+        quantity, statistic = "speed_std", "mean"
+        explained |= vocabulary.STATISTICS["deviation"] | {"dev", "deviation"}
+    owner = tuple(word for word in label if word not in explained)
+    is_other = is_foreign(owner) or statistic in ("deviation", "extreme")
+    is_other |= quantity in ("nacelle", "vane") and not _is_short(owner)
+    return None if is_other else quantity, owner
 
 
 def fit(name: str, role: str) -> int | None:
     """How well a name suits a role in a farm's table: 0 is best, and None is not at all."""
-    if role in AT_A_HEIGHT:
-        name = split_height(name)[0]
-    ranks = []
-    if role in QUANTITIES:
-        said = meaning(without_brackets(split_unit(name)[0]))
-        label = tuple(word for word in said.label if word not in vocabulary.TABLE_QUALIFIERS)
-        # Measurements may call a speed x, as the cascade's paper does. Here x is a place.
-        if said.role == role and not is_foreign(label) and compact(name) != "x":
-            is_nacelles = role == "direction" and nacelle_meaning(name) is not None
-            ranks.append(LOOSE if label or is_nacelles else int(said.vague))
+    said, ranks = meaning(name), []
+    letters = compact(said.stem if role in AT_A_HEIGHT else name)
+    # Measurements may call a speed x, as the cascade's paper does. Here x is a place.
+    if said.quantity == role and letters != "x":
+        is_loose = said.extra if role in AT_A_HEIGHT else said.owner
+        ranks.append(LOOSE if is_loose else int(said.vague and role in QUANTITIES))
+    elif (said.quantity, said.role, said.foreign) == ("nacelle", role, False):
+        ranks.append(LOOSE)
     if role in ("name", "turbine") and names_turbine(name):
         ranks.append(1)
     if role == "time" and names_time(name):
         ranks.append(0)
-    if role in ("nacelle", "vane") and (angle := nacelle_meaning(name)) and angle.role == role:
-        ranks.append(LOOSE if angle.label else 0)
-    patterns = vocabulary.PATTERNS.get(role, ())
+    is_spread = (role in AT_A_HEIGHT or role == "power") and said.statistic in (
+        "deviation",
+        "extreme",
+    )
+    patterns = () if is_spread else vocabulary.PATTERNS.get(role, ())
     first = 2 * (role in QUANTITIES)
-    ranks += [at for at, each in enumerate(patterns, first) if re.fullmatch(each, compact(name))]
+    ranks += [at for at, each in enumerate(patterns, first) if re.fullmatch(each, letters)]
     return min(ranks, default=None)
+
+
+def without_samples(found: Mapping[int, Meaning]) -> list[int]:
+    """The columns of one role, without spot samples where there are means at their height."""
+    means = {
+        each.height for each in found.values() if each.statistic != "sample" and not each.vague
+    }
+    return [
+        at for at, each in found.items() if each.statistic != "sample" or each.height not in means
+    ]
 
 
 def compact(name: str) -> str:
@@ -160,23 +234,16 @@ def called(names: Sequence[str], name: str) -> list[int]:
         [at for at, each in enumerate(names) if each == name]
         or [at for at, each in enumerate(names) if plain(each) == plain(name)]
         or [at for at, each in enumerate(names) if plain(split_unit(each)[0]) == plain(name)]
+        or [at for at, each in enumerate(names) if each == f"{name} Smp"]  # see `find_header`
     )
 
 
-def is_height(text: str) -> bool:
-    """Whether a text, such as one in a name's brackets, gives a height."""
-    return bool(_HEIGHT.search(text))
-
-
-def split_height(name: str) -> tuple[str, float | None]:
-    """A wind column's name without its height, and that height in metres, or None."""
-    if found := _HEIGHT.search(name):
-        metres = float(found[1]) * (FOOT if found[2].startswith("f") else 1.0)
-    elif found := _BARE_HEIGHT.search(name.partition("(")[0].partition("[")[0]):
-        metres = float(found[1])
-    else:
-        return name, None
-    return f"{name[: found.start()]} {name[found.end() :]}".strip(), metres or None
+def heights_in(text: str) -> list[float]:
+    """The heights that a text gives with their unit, in metres."""
+    return [
+        float(found[1]) * (FOOT if found[2].startswith("f") else 1.0)
+        for found in _HEIGHT.finditer(text)
+    ]
 
 
 def without_brackets(name: str) -> str:
@@ -208,50 +275,9 @@ def is_turbine_label(label: Words) -> bool:
     return label[:1] == ("t",) or not vocabulary.TURBINE_WORDS.isdisjoint(label)
 
 
-def names_sensor(name: str) -> bool:
-    """Whether a name speaks of an instrument, as `Wind speed Sensor 2` does."""
-    return not vocabulary.SENSORS.isdisjoint(words(name))
-
-
-def names_heading(name: str) -> bool:
-    """Whether a column may say where the nacelle points. It is looser than `nacelle_meaning`."""
-    return (
-        not vocabulary.HEADINGS.isdisjoint(words(name))
-        and vocabulary.FOREIGN.intersection(words(name)) <= {"yaw"}
-        and meaning(name).role in (None, "direction")
-    )
-
-
-def names_distance(name: str, unit: str) -> bool:
-    """Whether a column is a distance along a row: `x/D` is, and `position` in a unit of length."""
-    said, declared = set(words(name)), parse_unit(unit)
-    if not said or not said <= vocabulary.DISTANCES | vocabulary.VAGUE_TURBINE_WORDS:
-        return False
-    is_length = declared is not None and declared.quantity == "length"
-    return is_length or not said <= vocabulary.VAGUE_TURBINE_WORDS
-
-
-def numerator(name: str) -> Words:
-    """The words that say what a ratio is of: ("u",) for `U/U0`, and ("power",) for `rel. power`."""
-    return tuple(word for word in words(name.partition("/")[0]) if word not in vocabulary.SCALINGS)
-
-
-def names_profile(name: str, unit: str, role: str) -> bool:
-    """Whether a name or its unit says `power` or `speed`, which may be a ratio such as `P/P1`."""
-    known, declared = vocabulary.ROLE_WORDS[role] | vocabulary.SYMBOLS[role], parse_unit(unit)
-    is_its_unit = declared is not None and declared.quantity == QUANTITIES[role]
-    return is_its_unit or not known.isdisjoint(numerator(name))
-
-
 def names_index(name: str) -> bool:
     """Whether a column only numbers the lines, as `episode` and `Unnamed: 0` do."""
     return " ".join(plain(name)) in (*vocabulary.COUNTERS, *vocabulary.INDEXES)
-
-
-def counters(names: Sequence[str]) -> list[int]:
-    """The columns that number the records, such as `episode`, with the likeliest first."""
-    said = [" ".join(plain(name)) for name in names]
-    return [said.index(word) for word in vocabulary.COUNTERS if word in said]
 
 
 def is_mast(name: str) -> bool:
@@ -265,30 +291,20 @@ def names_time(name: str) -> bool:
     return bool(said) and said <= vocabulary.TIME_WORDS
 
 
-def names_elapsed_time(name: str) -> bool:
-    """Whether a column of numbers with this name is a time, such as `t (s)` or `minutes`."""
+def time_form(name: str) -> str:
+    """What a column of numbers gives of the time: a part such as `year`, a `number`, or ''."""
+    if name.strip() == "mm":  # beside MM, as in YY MM DD hh mm
+        return "minute"
+    if parts := [part for part, known in vocabulary.TIME_PARTS.items() if compact(name) in known]:
+        return parts[0]
     said = set(plain(name)) - vocabulary.TIME_QUALIFIERS
     known = vocabulary.TIME_WORDS | vocabulary.ELAPSED | set(vocabulary.SECONDS_IN)
     # Alone, most single letters stand for something else, such as a height.
     is_symbol = len(name.strip()) == 1 and name.strip() != "t"
     is_epoch = not {"unix", "epoch"}.isdisjoint(plain(name))
-    return names_time(name) or (bool(said or is_epoch) and said <= known and not is_symbol)
-
-
-def time_part(name: str) -> str | None:
-    """The part of the time that a column holds, such as `year`, or None."""
-    if name.strip() == "mm":  # beside MM, as in YY MM DD hh mm
-        return "minute"
-    letters = compact(name)
-    return next((part for part, known in vocabulary.TIME_PARTS.items() if letters in known), None)
-
-
-def names_date_part(name: str, *, of_clock: bool = False) -> bool:
-    """Whether a name is a whole word such as `year`, or with `of_clock` one such as `hour`.
-
-    `time_part` also takes abbreviations, which among a turbine's signals may mean something else.
-    """
-    return "".join(plain(name)) in (vocabulary.CLOCK_PARTS if of_clock else vocabulary.DATE_PARTS)
+    return "number" * (
+        names_time(name) or (bool(said or is_epoch) and said <= known and not is_symbol)
+    )
 
 
 def names_turbine(name: str, *, vaguely: bool = False) -> bool:

@@ -126,12 +126,13 @@ class Source(ABC):
     header: Header
 
     @abstractmethod
-    def chunks(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
-        """Read these columns, some lines at a time. A text file's `as_text` stay text."""
+    def chunks(
+        self, columns: Sequence[int], as_text: Collection[int] = (), literal: bool = False
+    ) -> Iterator[Table]:
+        """Read these columns, some lines at a time. A text file's `as_text` stay text.
 
-    def _literal_chunks(self, columns: Sequence[int], as_text: Collection[int]) -> Iterator[Table]:
-        """As `chunks`, but in `as_text` a word such as NA is no gap: it may be a turbine's name."""
-        return self.chunks(columns, as_text)
+        If `literal`, a word such as NA is no gap in those: it may be a turbine's name.
+        """
 
     @cached_property
     def sample(self) -> Table:
@@ -142,7 +143,7 @@ class Source(ABC):
         """Read every column, up to `most_lines` lines."""
         columns = range(len(self.header.names))
         chunks: list[Table] = []
-        for chunk in self._literal_chunks(columns, as_text):
+        for chunk in self.chunks(columns, as_text, literal=True):
             chunks.append(chunk)
             if most_lines is not None and sum(map(len, chunks)) >= most_lines:
                 break

@@ -11,8 +11,8 @@ from typing import IO, Any
 import pandas as pd
 
 from wind_gym.readers.tables.dialect import WHITESPACE, is_comment, sniff
-from wind_gym.readers.tables.header import Recognises, find_header, uncommented
-from wind_gym.readers.tables.table import Source, Table
+from wind_gym.readers.tables.header import KnownNames, find_header, preamble_length, uncommented
+from wind_gym.readers.tables.table import NoTableError, Source, Table
 from wind_gym.support.text_files import text_blocks
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -33,11 +33,33 @@ class TextSource(Source):
     """A text file as a source. Making one finds its dialect and its header."""
 
     def __init__(
-        self, name: str, opener: Opener, encoding: str | None, recognises: Recognises
+        self, name: str, opener: Opener, encoding: str | None, recognises: KnownNames
     ) -> None:
         self.name, self._opener, self._encoding = name, opener, encoding
-        self._quotes_stamps = False
         self._later_comments: list[str] = []
+        self._skipped = 0  # the lines of a preamble that would hide the table
+        failure, merit = None, 0
+        try:
+            self._find_table(recognises)
+            merit = recognises.merit(self.header.names)
+        except NoTableError as error:
+            failure = error
+        if start := preamble_length(self._lines(), recognises, merit):
+            preamble = list(filter(str.strip, dict.fromkeys(islice(self._lines(), start))))
+            self._skipped, preamble = start, preamble[:_MOST_COMMENTS]
+            self._find_table(recognises)
+            self._above += preamble
+            comments = (*map(uncommented, preamble), *self.header.comments)
+            self.header = replace(self.header, comments=comments)
+        elif failure:
+            raise failure
+
+    def _lines(self) -> Iterator[str]:
+        for block in self._blocks():
+            yield from block.removesuffix("\n").split("\n")
+
+    def _find_table(self, recognises: KnownNames) -> None:
+        self._quotes_stamps = False
         lines, later = self._sniffed_lines()
         self._dialect = sniff(lines, later)
         head = "\n".join(lines)
@@ -56,20 +78,14 @@ class TextSource(Source):
         self.header, self._start = find_header(lines, self._dialect, recognises)
         self._above = [line for line in dict.fromkeys(lines[: self._start]) if len(line) > 2]
 
-    def chunks(self, columns: Sequence[int], as_text: Collection[int] = ()) -> Iterator[Table]:
-        return self._chunks(columns, as_text, literal=False)
-
-    def _literal_chunks(self, columns: Sequence[int], as_text: Collection[int]) -> Iterator[Table]:
-        return self._chunks(columns, as_text, literal=True)
-
-    def _chunks(
-        self, columns: Sequence[int], as_text: Collection[int], literal: bool
+    def chunks(
+        self, columns: Sequence[int], as_text: Collection[int] = (), literal: bool = False
     ) -> Iterator[Table]:
         blocks = self._blocks()
         first = next(blocks, "")
         while first.count("\n") < self._start and (more := next(blocks, "")):
             first += more
-        line = self._start
+        line = self._skipped + self._start
         for block in _whole_quotes(chain(first.split("\n", self._start)[-1:], blocks)):
             frame = self._parsed(block, line, columns, as_text, literal)
             line += block.count("\n")
@@ -96,7 +112,7 @@ class TextSource(Source):
             yield ""
 
     def _blocks(self) -> Iterator[str]:
-        size = 0
+        size, to_skip = 0, self._skipped
         with self._opener() as file:
             for block in text_blocks(file, self.name, self._encoding):
                 size += len(block)
@@ -104,7 +120,10 @@ class TextSource(Source):
                     raise ValueError(
                         f"It unpacks to more than the limit of {MAX_MEGABYTES:,} MB. Cut it down."
                     )
-                yield _DATE_THEN_CLOCK.sub(r'"\1 \2"', block) if self._quotes_stamps else block
+                *skipped, rest = block.split("\n", to_skip)
+                to_skip -= len(skipped)
+                if rest:
+                    yield _DATE_THEN_CLOCK.sub(r'"\1 \2"', rest) if self._quotes_stamps else rest
 
     def _sniffed_lines(self) -> tuple[list[str], list[str]]:
         """The first lines and, if few of those hold a fraction, the first later ones that do."""

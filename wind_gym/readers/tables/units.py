@@ -75,7 +75,6 @@ def split_unit(name: str) -> tuple[str, str]:
             start, end = first.start(), last.end()
             written = name[start:end]
             is_name = name[end : end + 1].isdigit() and len(written) < 3 and written != "ms"
-            is_name |= written == "mS" and name[start - 1].isdigit()  # Dir78mS is a south boom's
             if len(written) > 1 and not is_name and parse_unit(written):
                 rest = re.sub(rf"^{_INVERSE}(?!\d)", "", name[end:])
                 return f"{name[:start]} {rest}".strip(), written

@@ -23,6 +23,8 @@ SYMBOLS = {
     "power": _words("p kw production prod produccion"),
     "speed": _words("wind vent viento anemometer v u x"),
 }
+# With a height, these are a mast's instruments, and stand for what they measure.
+ON_A_MAST = {"vane": "direction", "anem": "speed", "anemo": "speed", "anemometer": "speed"}
 # Words that are a role's only when side by side.
 PHRASES = {
     ("wd", "spd"): "speed",
@@ -42,20 +44,27 @@ NEUTRAL = _words(
     "wind wnd vent viento vento nacelle nac gondel gondola hub height amb ambient hor horizontal "
     "abs absolute absolue true active act actual activa wirk real measured value val output "
     "generated grd grid prod production lv axial wtc ac wmet wnac wtur scada the of at du de del "
-    "in operating operational betriebs type code 有功 平均"
+    "wvc in operating operational betriebs type code 有功 平均"
 )
 MASTS = _words(
     "mast met meteo metmast lidar sodar windcube tower mat torre messmast era merra reanalysis nwp"
 )
 GENERATOR = _words("generator gen generatrice generador generateur")
 # These make it something other than a turbine's mean reading.
-_STATISTICS = _words(
-    "std stddev stdev stdv sd sdev sigma dev deviation standard var variance median min minimum "
-    "minimal max maximum maximal maxima minima peak gust count counts samples sum range rms ti "
-    "turbulence abweichung standardabweichung ecart desviacion endvalue last error err diff "
-    "difference delta deficit loss lost ratio cubed squared sin cos shear veer vertical vert "
+STATISTICS = {
+    "deviation": _words(
+        "std stddev stdev stdv sd sdev sigma standard dispersion abweichung standardabweichung "
+        "ecart desviacion"
+    ),
+    "extreme": _words("min minimum minimal max maximum maximal maxima minima peak gust"),
+    "sample": _words("smp sample spot inst instant instantaneous momentan"),
+}
+TURBULENCE = _words("ti turbulence turbulenz turbulencia")
+_DERIVED = _words(
+    "dev deviation var variance median count counts samples sum range rms endvalue last error err "
+    "diff difference delta deficit loss lost ratio cubed squared sin cos shear veer vertical vert "
     "lateral lag flag quality valid availability uncertainty bin"
-)
+).union(STATISTICS["deviation"], STATISTICS["extreme"], TURBULENCE)
 _MACHINERY = _words(
     "rotor rtr rot rotation rotational gear gearbox shaft drive train converter conv inverter "
     "motor fan pump tip blade pitch yaw rpm drehzahl torque temp temperature temperatur tmp "
@@ -72,9 +81,9 @@ _NOT_MEASURED = _words(
     "long term curtailment curtailed"
 )
 _WHOLE_FARM = _words("mm free freestream inflow total tot farm plant")
-_FROM_THE_NACELLE = _words("relative rel relativa vane misalignment offset")
+FROM_THE_NACELLE = _words("relative rel relativa vane misalignment offset")
 FOREIGN = MASTS.union(
-    GENERATOR, _STATISTICS, _MACHINERY, _OTHER_POWERS, _NOT_MEASURED, _WHOLE_FARM, _FROM_THE_NACELLE
+    GENERATOR, _DERIVED, _MACHINERY, _OTHER_POWERS, _NOT_MEASURED, _WHOLE_FARM, FROM_THE_NACELLE
 )
 
 TURBINE_WORDS = _words(
@@ -86,12 +95,11 @@ VAGUE_TURBINE_WORDS = _words("unit row pos position name title")
 IDENTIFIERS = _words("name id no nr num number nummer code nom nombre label wind 编号")
 TIME_WORDS = _words(
     "time date datetime stamp timestamp tmstamp ts zeit zeitstempel zeitpunkt uhrzeit datum heure "
-    "horodatage fecha hora 时间"
+    "horodatage fecha hora 时间 yyyymmdd hhmm"
 )
 TIME_QUALIFIERS = _words("utc gmt cet local pc start end format and y et und of unix epoch iso")
-CLOCK_PARTS = _words("hour minute second stunde")
-DATE_PARTS = CLOCK_PARTS | _words("year month day jahr monat tag")
-DATE_WORDS = _words("date datum fecha")
+DATE_PARTS = _words("year month day hour minute second jahr monat tag stunde")
+DATE_WORDS = _words("date datum fecha yyyymmdd")
 # The names of the columns that each hold a part of the time. `doy` is the day of the year.
 TIME_PARTS = {
     "year": _words("year jahr yy yyyy yr"),
@@ -109,7 +117,10 @@ SECONDS_IN = {
         "min mins minute minutes": 60.0,
         "h hr hrs hour hours": 3_600.0,
         "d day days": 86_400.0,
-        "ms milliseconds": 1e-3,
+        "week weeks": 604_800.0,
+        "ms msec millisecond milliseconds": 1e-3,
+        "us microsecond microseconds": 1e-6,
+        "ns nanosecond nanoseconds": 1e-9,
     }.items()
     for word in spellings.split()
 }
@@ -144,7 +155,7 @@ KNOWN = frozenset().union(
 # There a mast's wind is the wind, and a reading may be binned or be a curve.
 TABLE_QUALIFIERS = MASTS | _words(
     "bin bins center centre mid free freestream stream inflow flow from to toward towards blowing "
-    "going curve electric electrical elec el w watts sector hh"
+    "going curve electric electrical elec el w watts sector hh agl"
 )
 _OF_DIRECTION, _OF_SPEED = "((wind)?dir(ection)?|wd(ir)?|sector)", "((wind)?speed|ws|[uv])"
 _LOWER_END = "{0}(min|from|start|begin|lo|low|lower|lb)|(min|from|start|lower){0}"
@@ -214,7 +225,6 @@ PATTERNS = {
     "turbulence": (rf"(mean|avg|amb(ient)?)?(ti|turbulence(intensit(y|ies))?){_STATISTIC}",),
     "height": (r"(measurement|ref(erence)?|sensor|hub)?heights?(agl)?|z|(mess)?hohe",),
     "weight": (r"(state|sample)?weight(s|ing)?|prob(ability)?|freqval",),
-    "date_part": ("|".join([*sorted(DATE_PARTS), "yy(yy)?|yr|mo|mm|dy|dd|doy|hr|hh"]),),
     # What only labels a line, and cannot change an answer.
     "label": (
         r"(?!.*(type|model|curve|rotor|hub|power))"
@@ -222,7 +232,7 @@ PATTERNS = {
         r"|description|date|year|url|unnamed\d*)s?|(serial)?(no|nr)|ref|row|col(umn)?|",
     ),
     "power_density": (r"(mean|wind)?(power|energy)density|w?pd",),
-    "air_density": (r"(air)?density|rho|luftdichte",),
+    "air_density": (r"(avg|mean)?((air)?dens(ity)?|rho(air)?|luftdichte)(at)?(\d+m?)?(avg|mean)?",),
     "eastward": (r"u(wind|component(ofwind)?)?|eastwardwind",),
     "northward": (r"v(wind|component(ofwind)?)?|northwardwind",),
 }

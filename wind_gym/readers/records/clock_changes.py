@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from wind_gym.readers.timestamps import HOUR, NO_TIME
+from wind_gym.readers.records.stamps import HOUR, NO_TIME
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Ints
 from wind_gym.support.notes import add_note, warn
@@ -112,7 +112,7 @@ def without_repeated_hours(local: Ints) -> Ints:
 
 def _skipped_hour(local: Ints) -> tuple[tzinfo, int] | None:
     """A zone whose summer time starts in an hour's gap of the record, and the time before it."""
-    times, usual = np.unique(local), _usual_step(local)
+    times, usual = np.sort(local), _usual_step(local)
     steps = np.diff(times)
     gaps = np.flatnonzero((steps > max(HOUR, 1.5 * usual)) & (steps <= HOUR + 1.5 * usual))
     for name in _COMMON_ZONES if gaps.size else ():
@@ -144,5 +144,5 @@ def _is_in_order(times: Ints) -> bool:
 
 
 def _usual_step(times: Ints) -> float:
-    steps = np.diff(np.unique(times))
-    return float(np.median(steps.astype(np.float64))) if steps.size else 0.0
+    steps = np.diff(np.sort(times))
+    return float(np.median(steps[steps > 0].astype(np.float64))) if steps.any() else 0.0
