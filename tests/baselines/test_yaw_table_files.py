@@ -203,3 +203,36 @@ def test_a_table_pickled_by_release_0_2(root):
     table = pickle.loads((root / "tests/fixtures/yaw-table-v1.pickle").read_bytes())
     assert table.yaw([268, 270], 8).tolist() == [[-10, 0], [15, 0]]
     assert table.to_frame().columns.tolist() == ["direction", "A", "B"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "# Controller: time_constant=60 s dead_band=4.5 deg vanes=own format_version=2,,",
+        '"# Controller: time constant 60 s, dead band 4.5°",,',
+        "# Controller settings: time_constant: 60; dead_band: 4,5",
+        "# Yaw controller Time-constant=60 deadband=4.5 degrees.",
+    ],
+)
+def test_a_controller_line_as_spreadsheets_and_people_write_it(read, line):
+    settings = read(f"{SIGN}{line}\n{LINES}").controller
+    assert (settings.time_constant, settings.dead_band) == (60, 4.5)
+
+
+@pytest.mark.parametrize(
+    "line", ["Controller: a PID", "Controller: time constant 1 min", "made for a dead band of 4°"]
+)
+def test_a_controller_line_that_is_not_understood_is_a_warning(read, line):
+    with pytest.warns(UserWarning, match="is not used. Give each setting once"):
+        assert read(f"{SIGN}# {line}\n{LINES}").controller is None
+
+
+def test_one_numbered_turbine_counts_from_0_only_as_we_write_it(read):
+    with pytest.warns(UserWarning, match="nothing for '0', '2'"):
+        assert read(f"{SIGN}direction,turbine_1\n270,20\n", row(3)).yaw(270, 8).tolist() == [
+            0,
+            20,
+            0,
+        ]
+    with pytest.raises(ValueError, match="turbine_0 to turbine_2"):
+        read(f"{SIGN}direction,T1\n270,20\n", row(3))

@@ -27,7 +27,7 @@ from wind_gym.readers.columns import (
     read_columns,
     refuse_sector_numbers,
 )
-from wind_gym.readers.options import FarmFile
+from wind_gym.readers.options import FarmFile, with_options
 from wind_gym.readers.tables.units import Quantity, parse_unit
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats
@@ -73,7 +73,9 @@ def parse_yaw_table(
             comments += [str(attrs[key]) for key in _ATTRS if attrs.get(key)]
             controller = _stated_settings(columns, comments)
             # The unit of the dead band says nothing of the table's own.
-            comments = [each for each in comments if not states_settings(each)]
+            comments = [
+                each for each in comments if not states_settings(each) or stated_signs([each])
+            ]
             table = replace(_table(columns, farm, comments), controller=controller)
             titles = [each for each in columns.table.names if each.lstrip("'") not in farm.labels]
             sign, why_assumed = _sign(columns, [*comments, *titles], positive)
@@ -95,23 +97,11 @@ def _file(source: object, options: Mapping[str, Any]) -> FarmFile:
     if isinstance(source, pd.DataFrame) and any(each is np.dtype(object) for each in source.dtypes):
         # As text, an array would be rounded or cut short by NumPy's options for printing.
         source = source.map(lambda cell: cell.tolist() if isinstance(cell, np.ndarray) else cell)
-    by_role = {}
-    for key in ("columns", "units"):
-        if not isinstance(options[key], Mapping):
-            raise ValueError(f"{key} must be a dict by role, got {checks.shown(options[key])}.")
-        by_role[key] = {str(role): str(text) for role, text in options[key].items()}
-    unit = parse_unit(by_role["units"].get("yaw", "deg"))
+    file = with_options("yaw", {"file": source, **options})
+    unit = parse_unit(file.units.get("yaw", "deg"))
     if unit is None or unit.quantity != "angle":
-        raise ValueError(f"The unit of yaw must be deg or rad, got {by_role['units']['yaw']!r}.")
-    ignore = [options["ignore"]] if isinstance(options["ignore"], str) else options["ignore"]
-    return FarmFile(
-        "yaw",
-        source,
-        by_role["columns"],
-        by_role["units"],
-        tuple(map(str, ignore)),
-        options["sheet"],
-    )
+        raise ValueError(f"The unit of yaw must be deg or rad, got {file.units['yaw']!r}.")
+    return file
 
 
 def _table(columns: Columns, farm: WindFarm, comments: Sequence[str]) -> YawTable:

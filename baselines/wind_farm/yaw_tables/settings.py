@@ -10,9 +10,13 @@ from wind_gym.support import checks
 FORMAT_VERSION = 2
 _VERSION = re.compile(r"(?i)\bformat_version ?= ?(\d+)")
 _SETTING = re.compile(
-    r"(?:(time_constant) ?= ?([\d.e+-]+)(?: ?s)?|(dead_band) ?= ?([\d.e+-]+)(?: ?(?:deg|°))?"
-    r"|(vanes) ?= ?(\w+))(?:[,;]? |\.?$)"
+    r"\b(?:(time.?constant)[ :=]*(\d[\d.e+-]*)(?: ?s(?:ec(?:onds?)?)?)?"
+    r"|(dead.?band)[ :=]*(\d[\d.e+-]*)(?: ?(?:deg(?:rees?)?|°))?|(vanes)[ :=]*(\w+))"
 )
+_ABOUT_SETTINGS = re.compile(
+    r"(?i)\W*(yaw )?controller(( settings)?\s*:|.*=)|.*\b(time.?constant|dead.?band)\W+(of )?\d"
+)
+_NAMES = {"t": "time_constant", "d": "dead_band", "v": "vanes"}
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,17 @@ class ControllerSettings:
 
     @classmethod
     def from_comment(cls, comment: str) -> Self:
-        """The inverse of `to_comment`. Settings may come in any order, or be left out."""
-        text = " ".join(_VERSION.sub("", comment).lower().partition(":")[2].split())
+        """The inverse of `to_comment`. Settings may be spelt loosely, in any order, or left out."""
+        # A spreadsheet pads the line with its delimiter, and a person may write a decimal comma.
+        text = re.sub(r"(\d),(\d)", r"\1.\2", _VERSION.sub("", comment).lower())
+        text = " ".join(
+            re.sub(r'^\W*(yaw )?controller( settings)?|[,;"]|\.(?!\d)', " ", text).split()
+        )
         pairs = [tuple(filter(None, each)) for each in _SETTING.findall(text)]
         given: dict[str, Any] = {
-            name: value if name == "vanes" else float(value) for name, value in pairs
+            _NAMES[name[0]]: value if name == "vanes" else float(value) for name, value in pairs
         }
-        if _SETTING.sub("", text) or len(given) < len(pairs):
+        if re.search(r"\w", _SETTING.sub("", text)) or not 0 < len(given) == len(pairs):
             raise ValueError(f"Give each setting once, as in '{cls().to_comment()}'.")
         return cls(**given)
 
@@ -65,4 +73,4 @@ def check_version(comment: str) -> None:
 
 def states_settings(comment: str) -> bool:
     """Whether a comment is meant to give a controller's settings, rightly written or not."""
-    return bool(re.match(r"(?i)\W*controller ?:.*=", comment))
+    return bool(_ABOUT_SETTINGS.match(comment))

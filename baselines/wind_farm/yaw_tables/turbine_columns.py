@@ -186,7 +186,8 @@ def _by_number(names: Sequence[str], farm: WindFarm) -> list[int]:
         firsts = [
             first for first in (0, 1) if first <= min(numbers) and max(numbers) < count + first
         ]
-        if len(firsts) == 1:
+        # Where both would fit, the tables that we write settle it: turbine_0 is their first.
+        if len(firsts) == 1 or (firsts and all(re.match(r"turbine_\d", name) for name in names)):
             add_note("", f"Its turbines are numbered from {firsts[0]}, in the layout's order.")
             return [number - firsts[0] for number in numbers]
     raise ValueError(
