@@ -54,6 +54,7 @@ nav:
       - docs/your-farm.md
       - docs/calibration.md
       - docs/measurements.md
+      - docs/files.md
   - Reference:
       - docs/api.md
       - docs/performance.md
