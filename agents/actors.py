@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from agents.network import Layers, forward
 from agents.views import MirroredView, PlainView, RowView, SharedView, SidedView, View
-from wind_gym.farms.actuator_disk import to_action
 from wind_gym.internal import observed_step
+from wind_gym.physics.actuator_disk import to_action
 from wind_gym.support.arrays import Floats
 
 Weights: TypeAlias = dict[str, NDArray[Any]]  # the arrays of a `weights.npz`, by name

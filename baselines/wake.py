@@ -14,8 +14,8 @@ from baselines.scoring.runner import PolicyRunner
 from baselines.scoring.sampling_error import rests_on_few, standard_error, too_few_episodes
 from baselines.scoring.solver import Solver
 from wind_gym import Cascade, WakeFarm
-from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER, GREEDY_INDUCTION, stage_power
-from wind_gym.farms.wake import relative_speeds
+from wind_gym.farms.pywake_row import relative_speeds
+from wind_gym.physics.actuator_disk import EFFICIENCY_PER_POWER, GREEDY_INDUCTION, stage_power
 from wind_gym.support.arrays import Floats
 from wind_gym.support.threads import one_thread
 

@@ -18,7 +18,7 @@ from wind_gym.env import FarmEnv
 from wind_gym.farms.base import Farm
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
-from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.pywake_row import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.multi_agent import multi_agent_env, parallel_env
 from wind_gym.policy import Policy
@@ -78,8 +78,11 @@ gymnasium.register(
 )
 
 # Users' pickles name modules that have moved.
-for _name in ("cascade", "noise", "wake"):
-    alias_module(f"wind_gym.{_name}", f"wind_gym.farms.{_name}")
+alias_module("wind_gym.cascade", "wind_gym.farms.cascade")
+alias_module("wind_gym.noise", "wind_gym.farms.noise")
+alias_module("wind_gym.wake", "wind_gym.farms.pywake_row")
+alias_module("wind_gym.farms.wake", "wind_gym.farms.pywake_row")
+alias_module("wind_gym.farms.wind_farm.turbines", "wind_gym.physics.turbines")
 alias_module("wind_gym.farms.wind_farm.remarks", "wind_gym.support.notes", Remark="Note")
 alias_module("wind_gym.envs.single", "wind_gym.env")
 alias_module("wind_gym.envs.batched", "wind_gym.vector_env")

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from wind_gym.farms.base import Farm, Info, Options, Transition
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
-from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.pywake_row import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.rendering.recorder import METADATA, Frame, Recorder, render_fps
 from wind_gym.scenarios import ALL_SCENARIOS, DEFAULT_SCENARIO, Scenario, env_id, load_scenario
@@ -249,7 +249,7 @@ class WindCascadeWakeEnv(FarmEnv[WakeFarm]):
 
     Turbines in a row choose their inductions ψ, from front to back. The wind is steady, and each
     turbine feels the wakes of all those upwind, so its own speed does not tell it everything. It
-    needs the extra `wake`. The physics is in `farms/wake.py`, and the step in `farms/row.py`.
+    needs the extra `wake`. The physics is in `farms/pywake_row.py`, and the step in `row.py`.
 
     ## Action Space
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from wind_gym.farms.wind_farm import inputs
 from wind_gym.farms.wind_farm.farm import WindFarm
-from wind_gym.farms.wind_farm.turbines import turbine_from
+from wind_gym.physics.turbines import turbine_from
 from wind_gym.readers.options import farm_file, merged, only_options
 from wind_gym.support import checks, notes
 

@@ -10,7 +10,7 @@ from wind_gym import plants
 from wind_gym.farms.base import Farm, for_kind
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import TIME_PARAMETERS, DynamicWindFarm
-from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.pywake_row import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.readers.options import merged, only_options
 from wind_gym.support import checks

@@ -27,7 +27,7 @@ from wind_gym.env import (
 from wind_gym.farms.base import Info, Options
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
-from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.pywake_row import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.rendering.recorder import METADATA, Frame, Recorder, render_fps
 from wind_gym.scenarios import Scenario

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 from baselines.numerics import maximise_cubic
 from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
-from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER, MAX_INDUCTION
 from wind_gym.farms.noise import Noise
+from wind_gym.physics.actuator_disk import EFFICIENCY_PER_POWER, MAX_INDUCTION
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Values, read_only
 

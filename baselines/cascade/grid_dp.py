@@ -27,8 +27,8 @@ from baselines.cascade.quadrature import (
 from baselines.numerics import Levels, SpeedCurve, SpeedGrid, maximise_spline
 from baselines.row.policies import GridPolicy
 from wind_gym import Cascade
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Noise
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Floats
 
 _POINTS_IN_CACHE = 2**15  # evaluated at a time, so that they stay in the CPU's cache

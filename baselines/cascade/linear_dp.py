@@ -17,8 +17,8 @@ from baselines.cascade.quadrature import floored_moment, noise_rule
 from baselines.numerics import Levels, maximise_spline
 from baselines.row.policies import LinearPolicy
 from wind_gym import Cascade
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Noise
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Floats
 
 

@@ -12,7 +12,7 @@ from baselines.numerics import Levels, Refinement, refine
 from baselines.row.policies import LinearPolicy
 from baselines.row.results import Solution
 from wind_gym import Cascade
-from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
+from wind_gym.physics.actuator_disk import EFFICIENCY_PER_POWER
 from wind_gym.support.arrays import Floats
 from wind_gym.support.threads import one_thread
 

@@ -18,8 +18,8 @@ from baselines.cascade.quadrature import Bins, QuadratureRule
 from baselines.numerics import Levels, Refinement, refine
 from baselines.row.results import Profile
 from wind_gym import Cascade
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Noise
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Bools, Floats, Ints, Values
 
 # A policy as (turbine, speeds in m/s) -> inductions. It gives NaN at a speed where the user's

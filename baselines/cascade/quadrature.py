@@ -14,8 +14,8 @@ import numpy as np
 from scipy import special
 
 from wind_gym import Cascade
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Moments, Noise, Samples
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Floats, Ints, Values
 
 FINE_NODES = 1024  # smaller rules are condensed from one of this size

@@ -23,8 +23,8 @@ from baselines.scoring.sampling_error import (
 from baselines.scoring.solver import Solver
 from baselines.scoring.turn_based import StatelessPolicy
 from wind_gym import Cascade
-from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER, floored, stage_power, wake_ratio
 from wind_gym.farms.noise import RowNoise
+from wind_gym.physics.actuator_disk import EFFICIENCY_PER_POWER, floored, stage_power, wake_ratio
 from wind_gym.support.threads import one_thread
 
 PROBE_STEPS = 5_000

@@ -15,9 +15,9 @@ from scipy.optimize import minimize_scalar
 from baselines.numerics import SpeedGrid
 from baselines.scoring.rollouts import Rollouts
 from baselines.scoring.turn_based import StatelessPolicy
-from wind_gym.farms.actuator_disk import GREEDY_INDUCTION, MAX_INDUCTION, to_action, to_induction
 from wind_gym.farms.row import RowFarm
 from wind_gym.internal import TurnBasedPolicy, observed_step
+from wind_gym.physics.actuator_disk import GREEDY_INDUCTION, MAX_INDUCTION, to_action, to_induction
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Ints, Values, read_only
 

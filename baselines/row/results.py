@@ -8,8 +8,8 @@ import numpy as np
 from baselines.row.policies import RowPolicy
 from baselines.scoring.sampling_error import BATCHES, t_quantile
 from baselines.scoring.solver import AnyScore
-from wind_gym.farms.actuator_disk import EFFICIENCY_PER_POWER
 from wind_gym.farms.row import RowFarm
+from wind_gym.physics.actuator_disk import EFFICIENCY_PER_POWER
 from wind_gym.support.arrays import Floats, read_only
 
 

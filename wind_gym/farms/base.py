@@ -18,13 +18,20 @@ from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values
 
 Info: TypeAlias = dict[str, Any]
 Options: TypeAlias = Mapping[str, Any]
-# The keywords that were given, and behind them the values of the farm that they change.
-Parameters: TypeAlias = ChainMap[str, object]
 Transition: TypeAlias = tuple[Observations, float, bool, bool, Info]
 # `draw(sample)` returns `sample(rng)`, whose last axis is the environment. The indirection lets a
 # vector environment give some of its environments another generator.
 Draw: TypeAlias = Callable[[Callable[[np.random.Generator], Values]], Values]
 _Entry = TypeVar("_Entry")
+
+
+class Parameters(ChainMap[str, object]):
+    """The keywords that were given, and behind them the values of the farm that they change."""
+
+    @property
+    def keywords(self) -> Mapping[str, object]:
+        """Only what was given."""
+        return self.maps[0]
 
 
 class Episode(Protocol):
@@ -115,7 +122,7 @@ class Farm(ABC):
     def _fill_checked(self, base: Self, changes: Mapping[str, object]) -> None:
         names = self.parameter_names()
         checks.known_keywords(changes, names)
-        self._fill(base, ChainMap(dict(changes), {name: getattr(base, name) for name in names}))
+        self._fill(base, Parameters(dict(changes), {name: getattr(base, name) for name in names}))
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():

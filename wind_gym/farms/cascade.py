@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.base import Parameters
 from wind_gym.farms.noise import (
     Moments,
@@ -22,6 +21,7 @@ from wind_gym.farms.noise import (
     row_spec,
 )
 from wind_gym.farms.row import RowFarm, RowWind
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Bools, Ints, Values
 
 # The most that the speed may grow along a row. Observations are float32, which ends near 1e38, so

@@ -15,7 +15,6 @@ from typing import Protocol, Self
 import numpy as np
 from gymnasium import spaces
 
-from wind_gym.farms.actuator_disk import MAX_INDUCTION, stage_power, to_induction
 from wind_gym.farms.base import (
     Batch,
     Draw,
@@ -27,6 +26,7 @@ from wind_gym.farms.base import (
     per_env,
 )
 from wind_gym.farms.turn_based import TurnBasedFarm
+from wind_gym.physics.actuator_disk import MAX_INDUCTION, stage_power, to_induction
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from wind_gym.farms.base import Farm, Info, for_kind
 from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import DynamicWindFarm
-from wind_gym.farms.wake import WakeFarm
+from wind_gym.farms.pywake_row import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Ints

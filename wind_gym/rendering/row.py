@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.farms.row import RowFarm
+from wind_gym.physics.actuator_disk import MAX_INDUCTION
 from wind_gym.rendering.canvas import Canvas
 from wind_gym.rendering.colours import FAINT, INK
 from wind_gym.rendering.turn_based import Record, TurnHistory

@@ -9,7 +9,7 @@ import numpy as np
 from baselines import evaluate
 from baselines.internal import LinearPolicy
 from wind_gym import Cascade
-from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from wind_gym.physics.actuator_disk import MAX_INDUCTION
 from wind_gym.support import checks
 from wind_gym.support.wording import option
 from wind_lab.calibration.fitting import Fit, fit_records

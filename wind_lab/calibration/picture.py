@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.noise import Moments
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Floats
 from wind_lab.calibration.profile_fit import power_ratios
 from wind_lab.calibration.regression import Estimate

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from wind_gym.farms import actuator_disk
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Floats
 from wind_lab.calibration.fitting import (
     Fit,

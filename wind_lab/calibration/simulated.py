@@ -4,9 +4,9 @@ import numpy as np
 
 from baselines import baseline, solve
 from baselines.internal import policy_runner
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.row import RowFarm
 from wind_gym.internal import ArrayPolicy
+from wind_gym.physics import actuator_disk
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats, Observations
 from wind_lab.calibration.calibrate import from_records

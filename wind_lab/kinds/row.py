@@ -10,7 +10,7 @@ from baselines import Score, solve
 from baselines.internal import PolicyRunner, policy_runner, solver_for
 from wind_gym import Cascade, WakeFarm
 from wind_gym.farms.noise import Moments, RowNoise, Samples
-from wind_gym.farms.wake import require_pywake
+from wind_gym.farms.pywake_row import require_pywake
 from wind_gym.internal import ArrayPolicy
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats

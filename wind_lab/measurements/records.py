@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_gym.farms.actuator_disk import MAX_INDUCTION
+from wind_gym.physics.actuator_disk import MAX_INDUCTION
 from wind_gym.support.arrays import Bools, Floats
 from wind_gym.support.notes import warn
 from wind_gym.support.wording import listed, option

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from baselines import Solution, evaluate, solve
 from baselines.internal import solver_for
 from wind_gym import Cascade, FarmVectorEnv, load_scenario
-from wind_gym.farms import actuator_disk
+from wind_gym.physics import actuator_disk
 from wind_gym.support.arrays import Floats
 from wind_gym.support.storage import check_folder, write_file
 from wind_lab.plotting import add_legend, figure_bytes, new_figure, whole_ticks

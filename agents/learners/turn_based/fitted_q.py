@@ -16,8 +16,8 @@ from agents.learner import Learner, Settings, TrainingRun
 from agents.learners.turn_based.q_fitting import Region, Stage, fit_at_nodes, fit_scattered
 from agents.learners.turn_based.row_sampling import RowSampler, Transitions
 from agents.sampling import new_seed
-from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.farms.row import MAX_RELATIVE_START_SPEED, RowFarm
+from wind_gym.physics.actuator_disk import MAX_INDUCTION
 from wind_gym.support.arrays import Floats
 
 _BATCH = 8192

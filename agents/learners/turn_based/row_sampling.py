@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_gym import Farm, FarmVectorEnv
-from wind_gym.farms.actuator_disk import to_action
 from wind_gym.farms.row import RowFarm
+from wind_gym.physics.actuator_disk import to_action
 from wind_gym.support.arrays import Floats, Observations
 
 

@@ -14,8 +14,8 @@ from agents.actors import TableActor
 from agents.learner import Learner, TrainingRun
 from agents.learners.turn_based.row_sampling import RowSampler
 from agents.sampling import new_seed
-from wind_gym.farms.actuator_disk import MAX_INDUCTION
 from wind_gym.farms.row import RowFarm
+from wind_gym.physics.actuator_disk import MAX_INDUCTION
 from wind_gym.support.arrays import Floats
 
 _BETA_1, _BETA_2 = 0.7, 0.9  # as in Adam

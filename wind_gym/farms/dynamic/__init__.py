@@ -1,6 +1,6 @@
 """The wind farm in time: `WindFarmDynamic-v0`. In reading order:
 
-farm         `DynamicWindFarm`, which checks the parameters
+farm         `DynamicWindFarm`: the parameters, which `building` has checked
 site         those parameters as arrays, and what an episode draws
 observation  the place and bounds of each feature
 episodes     the simulators, which own the state arrays and call `kernels`

@@ -1,42 +1,29 @@
 """A wind farm in time: the wind wanders, nacelles turn slowly, and wakes take time to travel."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
 
 from wind_gym.farms.base import Batch, Episode, Parameters
 from wind_gym.farms.dynamic import observation
-from wind_gym.farms.dynamic.fitting import MAX_SPREAD
-from wind_gym.farms.dynamic.series import Stretches, WindSeries, is_stored, wind_series_from
+from wind_gym.farms.dynamic.building import BOUNDS, DynamicBuilder
+from wind_gym.farms.dynamic.series import Stretches, WindSeries
 from wind_gym.farms.dynamic.site import RESET_OPTIONS, DynamicSite
-from wind_gym.farms.wind_farm import heights
 from wind_gym.farms.wind_farm.base import BaseWindFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.farms.wind_farm.roses import UNIFORM
-from wind_gym.readers import frequencies
 from wind_gym.readers.durations import part_of_a_year
-from wind_gym.readers.options import farm_file
-from wind_gym.support import checks, notes
+from wind_gym.support import notes
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats
 from wind_gym.support.wording import option
 
 # Raise this with any change to the dynamics or the draws: cached references and scores go by it.
 MODEL_VERSION = 1
-_MAX_STEPS = 10_000_000
-_BOUNDS = {
-    "time_step": (0.1, 3600.0),
-    "yaw_rate": (0.001, 90.0),
-    "direction_spread": (0.0, MAX_SPREAD),
-    "direction_memory": (1.0, 1e9),
-    "vane_error": (0.0, 30.0),
-    "travel_price": (0.0, 100.0),
-}
 _UNITS = {
     "episode_steps": " steps",
     "time_step": " s",
@@ -120,7 +107,7 @@ class DynamicWindFarm(BaseWindFarm):
 
     def _has_series_as_rose(self) -> bool:
         # A stored farm has only the rose's name to tell this by.
-        return self.wind_series is not None and self.rose.name == _rose_name(self.wind_series)
+        return self.wind_series is not None and self.rose.name == self.wind_series.rose_name
 
     def _about_the_rose(self) -> tuple[str, ...]:
         """A sentence if the steady farm's wind is not that of the wind series."""
@@ -133,88 +120,8 @@ class DynamicWindFarm(BaseWindFarm):
             f"{option('wind_series', 'as_rose')} to true.",
         )
 
-    def _fill_more(self, base: Self, given: Parameters) -> None:
-        if self.direction_error:
-            notes.warn(
-                f"direction_error={self.direction_error:g} is not used in time, where the farm "
-                "learns the direction from its vanes. Give their noise as vane_error, and "
-                "direction_error=0."
-            )
-        self._fill_process(base, given)
-        self._set(
-            direction_error=0.0,
-            episode_steps=checks.integer("episode_steps", given["episode_steps"], 1, _MAX_STEPS),
-            steered=_checked_steered(given["steered"], self.n_turbines, self.turbine_names),
-            **{name: checks.number(name, given[name], *ends) for name, ends in _BOUNDS.items()},
-        )
-        series, length = self.wind_series, self.time_step * self.episode_steps
-        stretches = series and series.stretches(self.time_step, self.episode_steps)
-        self._new_site(self._as(WindFarm), None).check_size(1)
-        is_new = given.maps[0].keys() & {"wind_series", "time_step", "episode_steps"}
-        if series and stretches and is_new and (text := series.what_gaps_cost(stretches, length)):
-            notes.warn(text)
-
-    def _fill_rose(self, base: Self, given: Parameters) -> list[tuple[str, str]]:
-        """Set the wind series first, since it may give the rose and the turbulence."""
-        changed, old = given.maps[0], base.wind_series
-        was_rose = base._has_series_as_rose()
-        series = wind_series_from(given["wind_series"], old, self.hub_height)
-        as_rose = farm_file("wind_series", changed.get("wind_series")).as_rose
-        if as_rose and "rose" in changed:
-            raise ValueError("The wind series is to be the rose, and so is rose. Leave one out.")
-        if was_rose and "rose" not in changed and not (as_rose := as_rose is not False):
-            changed["rose"] = UNIFORM
-        self._set(wind_series=series)
-        if series is not None:
-            unit_speed = heights.SpeedAtHeight(1.0, series.height, series.shear)
-            hubs = (self.hub_height, self.rotor_diameter)
-            self._set(_series_factor=heights.speed_at_hubs(unit_speed, *hubs, "wind_series"))
-            if as_rose and ("wind_series" in changed or self.hub_height != base.hub_height):
-                winds = series.unwrapped_directions(), self._series_factor * series.records[2]
-                changed["rose"] = frequencies.binned(_rose_name(series), *winds, series.weights)
-        outdated = super()._fill_rose(base, given)
-        self._fill_turbulence(base, given, old.mean_turbulence if old else None)
-        return outdated
-
-    def _fill_turbulence(self, base: Self, given: Parameters, before: float | None) -> None:
-        """Take the series' turbulence, whose mean is then the farm's, unless the user gave one.
-
-        `before` is the mean of the series that the base had.
-        """
-        name, (changed, from_files) = "turbulence_intensity", given.maps[:2]
-        mean = self.wind_series.mean_turbulence if self.wind_series else None
-        if name not in self._chosen or base.turbulence_intensity == before:
-            if mean is not None:
-                from_files[name] = mean
-            elif base.turbulence_intensity == before:
-                from_files.setdefault(name, DynamicWindFarm.turbulence_intensity)
-        is_mean = isinstance(given[name], float) and given[name] == mean
-        if self.wind_series and mean is not None and not is_mean:
-            self._set(wind_series=replace(self.wind_series, turbulence=None))
-            text = f"The wind series' turbulence of {mean:.3g} is not used. To use it, drop {name}."
-            notes.emit(notes.Note(name, text, is_warning=name not in changed))
-
-    def _fill_process(self, base: Self, given: Parameters) -> None:
-        """Make the spread and the memory that fit the wind series those parameters' defaults."""
-        changed, from_files = given.maps[:2]
-        old, series = cast("WindSeries | None", given.maps[-1]["wind_series"]), self.wind_series
-        # What the user chose stays. A default, or a fit to another series, gives way.
-        defaults = (DynamicWindFarm.direction_spread, DynamicWindFarm.direction_memory)
-        before, after = ((each and each.process) or defaults for each in (old, series))
-        for name, was, now in zip(_PROCESS, before, after, strict=True):
-            if name not in self._chosen and getattr(base, name) == was:
-                from_files[name] = now
-        if series is None:
-            return
-        if "wind_series" in changed and any(n in from_files and n not in changed for n in _PROCESS):
-            for note in (each for each in series.fit[1] if each.is_warning):
-                notes.emit(note)
-        pins = [key for key in ("wind_speed", "wind_direction") if changed.get(key) is not None]
-        if pins and not is_stored(changed.get("wind_series")):  # a stored farm lists its pins too
-            notes.warn(
-                f"The wind series replaces the winds that {' and '.join(pins)} would pin. Leave "
-                "out one or the other."
-            )
+    def _fill(self, base: Self, given: Parameters) -> None:
+        DynamicBuilder(self, base, given.keywords).build()
 
     @property
     def agent_turbines(self) -> tuple[int, ...]:
@@ -245,7 +152,7 @@ class DynamicWindFarm(BaseWindFarm):
             np.array(self.agent_turbines, np.int64),
             stretches,
             self.episode_steps,
-            **{name: getattr(self, name) for name in _BOUNDS},
+            **{name: getattr(self, name) for name in BOUNDS},
         )
 
     def _stretches(self) -> Stretches | None:
@@ -325,33 +232,5 @@ class DynamicWindFarm(BaseWindFarm):
         return DynamicBatch(self.site, num_envs)
 
 
-_PROCESS = ("direction_spread", "direction_memory")
 # The parameters that a steady farm does not have.
 TIME_PARAMETERS = tuple(each.name for each in fields(DynamicWindFarm)[len(fields(WindFarm)) :])
-
-
-def _rose_name(series: WindSeries) -> str:
-    return f"series {series.name}"
-
-
-def _checked_steered(
-    given: object, n_turbines: int, names: tuple[str, ...] | None
-) -> tuple[int, ...] | None:
-    """The turbines' indices in layout order, or None if that is all of them."""
-    if given is None or (isinstance(given, str) and given == "all"):
-        return None
-    is_a_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    if not (listed := list(given) if is_a_list else []):  # type: ignore[call-overload]
-        raise ValueError(
-            "steered must list at least one turbine by its index or name, as in [0, 3], or be "
-            f"'all', got {checks.shown(given)}."
-        )
-    indices = sorted(
-        names.index(checks.choice("turbine in steered", each, names))
-        if isinstance(each, str) and names
-        else checks.integer("Each index in steered", each, 0, n_turbines - 1)
-        for each in listed
-    )
-    if len(set(indices)) < len(indices):
-        raise ValueError(f"steered has a turbine twice: {checks.shown(given)}. List each once.")
-    return None if len(indices) == n_turbines else tuple(indices)

@@ -69,6 +69,11 @@ class WindSeries:
     turbulence: bytes | None = None
 
     @property
+    def rose_name(self) -> str:
+        """The name of a rose that is made from it."""
+        return f"series {self.name}"
+
+    @property
     def records(self) -> Floats:
         """Seconds, directions in degrees (NaN in a calm) and speeds in m/s: shape (3, records)."""
         return np.frombuffer(self.data, "<f8").reshape(3, -1)

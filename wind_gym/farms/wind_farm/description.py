@@ -6,7 +6,7 @@ import numpy as np
 
 from wind_gym.farms.wind_farm.layouts import Layout, nearest_pair
 from wind_gym.farms.wind_farm.roses import UNIFORM, Rose
-from wind_gym.farms.wind_farm.turbines import Turbine
+from wind_gym.physics.turbines import Turbine
 
 Mark = Callable[[str], str]  # what follows the value of the parameter with this name
 

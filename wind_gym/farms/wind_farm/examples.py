@@ -8,7 +8,7 @@ import numpy as np
 
 from wind_gym.farms.wind_farm.layouts import Layout, checked_layout
 from wind_gym.farms.wind_farm.roses import Rose, rose_from
-from wind_gym.farms.wind_farm.turbines import Turbine, turbine_from
+from wind_gym.physics.turbines import Turbine, turbine_from
 from wind_gym.support import checks
 
 # A farm's module, the classes of its site and its turbine, and our name for that turbine.

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
+from typing import Self
 
 import numpy as np
 from gymnasium import spaces
 
-from wind_gym.farms.base import Batch, Episode
+from wind_gym.farms.base import Batch, Episode, Parameters
 from wind_gym.farms.turn_based import TurnBasedFarm
 from wind_gym.farms.wind_farm import observation
 from wind_gym.farms.wind_farm.base import BaseWindFarm
+from wind_gym.farms.wind_farm.building import Builder
 from wind_gym.farms.wind_farm.site import Site, Winds
 
 # Raise this with any change to the wakes or the draws: cached yaws and stored scores go by it.
@@ -38,6 +40,9 @@ class WindFarm(BaseWindFarm, TurnBasedFarm):
     """
 
     RESET_OPTIONS = MappingProxyType(dict.fromkeys(Winds._fields))
+
+    def _fill(self, base: Self, given: Parameters) -> None:
+        Builder(self, base, given.keywords).build()
 
     @cached_property
     def site(self) -> Site:

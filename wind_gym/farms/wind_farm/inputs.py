@@ -12,7 +12,7 @@ import numpy as np
 from wind_gym.farms.wind_farm import examples, layouts
 from wind_gym.farms.wind_farm.heights import Level, SpeedAtHeight
 from wind_gym.farms.wind_farm.roses import ROSE_KEYS, UNIFORM, Rose, rose_from
-from wind_gym.farms.wind_farm.turbines import DISK, Turbine, turbine_from
+from wind_gym.physics.turbines import DISK, Turbine, turbine_from
 from wind_gym.readers.coordinates import to_metres
 from wind_gym.readers.options import FarmFile, farm_file
 from wind_gym.support import checks

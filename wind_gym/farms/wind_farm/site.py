@@ -10,7 +10,7 @@ import numpy as np
 from wind_gym.farms.base import Options, per_env
 from wind_gym.farms.wind_farm.layouts import MAX_LAYOUT_SEED, random_layouts
 from wind_gym.farms.wind_farm.roses import Rose, angle_between
-from wind_gym.farms.wind_farm.turbines import first_fall
+from wind_gym.physics.turbines import first_fall
 from wind_gym.physics.wake_model import NIAYIFAR, WakeModel
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats, Ints

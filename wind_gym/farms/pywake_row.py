@@ -12,9 +12,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from wind_gym.farms import actuator_disk
 from wind_gym.farms.base import Parameters
 from wind_gym.farms.row import RowFarm, RowWind
+from wind_gym.physics import actuator_disk
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Values
 

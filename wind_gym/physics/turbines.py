@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wind_gym.farms.actuator_disk import GREEDY_INDUCTION, stage_power
+from wind_gym.physics.actuator_disk import GREEDY_INDUCTION, stage_power
 from wind_gym.support import checks
 from wind_gym.support.air import AIR_DENSITY, rotor_area
 from wind_gym.support.arrays import Floats
