@@ -23,7 +23,7 @@ def serial_refine(farm: WindFarm) -> SecondOpinion:
     """With its default passes, and our limits of yaw."""
     model = floris_model(farm)
     set_winds(model, farm, nodes_of(farm, FIRST_BLOCK).winds)
-    search = YawOptimizationSR(model, -farm.max_yaw, farm.max_yaw)
+    search = YawOptimizationSR(model, *farm.site.yaw_limits)
     yaws = np.vstack(search.optimize(print_progress=False)["yaw_angles_opt"])
     return opinion_of(farm, FIRST_BLOCK, yaws, solve(farm).greedy_watts)
 

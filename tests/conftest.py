@@ -50,7 +50,7 @@ def watts_by_turbine():
         envs.reset(seed=0, options=wind)
         watts = np.zeros_like(yaws)
         for turbines in order:
-            info = envs.step(yaws[episodes, turbines] / farm.max_yaw)[4]
+            info = envs.step(yaws[episodes, turbines] / farm.site.yaw_scale)[4]
             watts[episodes, turbines] = info["power_watts"]
         return watts
 

@@ -30,7 +30,7 @@ def steered(share: float) -> Image.Image:
     """The grid with each turbine at this share of its best yaw."""
     env = gym.make("WindFarm-v0", render_mode="rgb_array")
     farm, wind = env.unwrapped.farm, {"direction": DIRECTION}
-    actions = share * solve(farm).yaw(DIRECTION, farm.wind_speed) / farm.max_yaw
+    actions = share * solve(farm).yaw(DIRECTION, farm.wind_speed) / farm.site.yaw_scale
     env.reset(seed=0, options=wind)
     order = [env.step([0.0])[4]["turbine"] for _ in actions]
     env.reset(seed=0, options=wind)

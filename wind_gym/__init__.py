@@ -64,18 +64,26 @@ gymnasium.register(
     vector_entry_point="wind_gym.vector_env:WindCascadeWakeVectorEnv",
     **_NO_WRAPPERS,
 )
-gymnasium.register(
-    "WindFarm-v0",
-    entry_point="wind_gym.env:WindFarmEnv",
-    vector_entry_point="wind_gym.vector_env:WindFarmVectorEnv",
-    **_NO_WRAPPERS,
-)
-gymnasium.register(
-    "WindFarmDynamic-v0",
-    entry_point="wind_gym.env:WindFarmDynamicEnv",
-    vector_entry_point="wind_gym.vector_env:WindFarmDynamicVectorEnv",
-    **_NO_WRAPPERS,
-)
+# A wind farm's version 1 is the same class with other defaults.
+for _version, _kwargs in (("v0", {}), ("v1", {"defaults": "v1"})):
+    gymnasium.register(
+        f"WindFarm-{_version}",
+        entry_point="wind_gym.env:WindFarmEnv",
+        vector_entry_point="wind_gym.vector_env:WindFarmVectorEnv",
+        kwargs=_kwargs,
+        **_NO_WRAPPERS,
+    )
+    gymnasium.register(
+        f"WindFarmDynamic-{_version}",
+        entry_point="wind_gym.env:WindFarmDynamicEnv",
+        vector_entry_point="wind_gym.vector_env:WindFarmDynamicVectorEnv",
+        kwargs=_kwargs,
+        **_NO_WRAPPERS,
+    )
+# Gymnasium warns that an id is out of date if its name has a later version. But v0 is kept for
+# good, and its programs must not start to warn, so v1 is filed under another name.
+for _id in ("WindFarm-v1", "WindFarmDynamic-v1"):
+    gymnasium.spec(_id).name = _id
 
 # Users' pickles name modules that have moved.
 alias_module("wind_gym.cascade", "wind_gym.farms.cascade")

@@ -84,6 +84,8 @@ class HasFarm(Generic[FarmType]):
             names = ("scenario", *self._farm.parameter_names())
             if not _is_json([value for key, value in spec.kwargs.items() if key in names]):
                 others = {key: value for key, value in spec.kwargs.items() if key not in names}
+                if "defaults" in others:  # the stored farm has taken them already
+                    others["defaults"] = "v0"
                 spec = dataclasses.replace(spec, kwargs=others | {"scenario": self._farm.to_dict()})
         self._spec = spec
 

@@ -19,7 +19,7 @@ def read_plant(path: Path, overrides: Mapping[str, object]) -> WindFarm:
     from wind_gym.readers.plant import read_plant_file
     from wind_gym.readers.tables.containers import errors_naming
 
-    checks.known_keywords(overrides, WindFarm.parameter_names())
+    checks.known_keywords(overrides, (*WindFarm.parameter_names(), "defaults"))
     options = {key: each for key, each in overrides.items() if only_options(key, each)}
     replaced: dict[str, Any] = {key: overrides[key] for key in overrides if key not in options}
     for key in ("rotor_diameter", "hub_height"):

@@ -12,6 +12,7 @@ from wind_gym.farms.cascade import Cascade
 from wind_gym.farms.dynamic.farm import TIME_PARAMETERS, DynamicWindFarm
 from wind_gym.farms.pywake_row import WakeFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
+from wind_gym.physics.wake_model import WAKE_MODELS
 from wind_gym.readers.options import merged, only_options
 from wind_gym.support import checks
 from wind_gym.support.text_files import names_a_file, read_text
@@ -47,7 +48,10 @@ _FARMS_IN_TIME: _Scenarios = {
         "wind_speed": 8,
         "wind_direction": 270,
         "steered": (0,),
-        "vane_error": 0,
+        # It has no faults in any version, and so stays exact.
+        **dict.fromkeys(
+            ("vane_error", "local_spread", "compass_bias", "vane_bias", "speed_error"), 0
+        ),
     },
     **{
         f"{name}-dynamic": parameters
@@ -55,11 +59,18 @@ _FARMS_IN_TIME: _Scenarios = {
         if "direction_error" not in parameters
     },
 }
+
+
+def _with_v1(scenarios: _Scenarios) -> _Scenarios:
+    """Wind farms' scenarios, and each again as NAME-v1."""
+    return scenarios | {f"{name}-v1": each | {"defaults": "v1"} for name, each in scenarios.items()}
+
+
 _BUILT_IN: dict[type[Farm], _Scenarios] = {
     Cascade: _CASCADES,
     WakeFarm: _WAKE_ROWS,
-    WindFarm: _WIND_FARMS,
-    DynamicWindFarm: _FARMS_IN_TIME,
+    WindFarm: _with_v1(_WIND_FARMS),
+    DynamicWindFarm: _with_v1(_FARMS_IN_TIME),
 }
 _TYPE_BY_SCENARIO = {name: farm_type for farm_type in _BUILT_IN for name in _BUILT_IN[farm_type]}
 ALL_SCENARIOS = tuple(_TYPE_BY_SCENARIO)
@@ -77,7 +88,16 @@ _ENV_IDS: dict[type[Farm], str] = {
 # Parameters describe the last of these whose keys they touch, as it may have all the earlier ones.
 _IDENTIFYING_KEYS: dict[type[Farm], tuple[str, ...]] = {
     WakeFarm: ("wake_model",),
-    WindFarm: ("layout", "turbine", "rose", "wind_direction", "direction_error", "max_yaw"),
+    WindFarm: (
+        "layout",
+        "turbine",
+        "rose",
+        "wind_direction",
+        "direction_error",
+        "max_yaw",
+        "max_steering_speed",
+        "defaults",
+    ),
     DynamicWindFarm: TIME_PARAMETERS,
 }
 FILE_KEYS = ("layout", "turbine", "rose", "wind_series")  # the parameters that may name a file
@@ -96,7 +116,8 @@ def load_scenario(scenario: Scenario = DEFAULT_SCENARIO, **overrides: object) ->
             `to_dict()`.
         **overrides: Parameters of the farm. Each changes only the fields that it names.
             `dynamic=True` puts a wind farm in time, as does any parameter that only a
-            `DynamicWindFarm` has. `dynamic=False` takes it out again.
+            `DynamicWindFarm` has. `dynamic=False` takes it out again. `defaults="v1"` gives a
+            wind farm version 1's wake model, local winds and sensors, as do the names NAME-v1.
 
     Examples:
         >>> farm = load_scenario("additive", n_turbines=5, b={"std": 0.5})
@@ -134,6 +155,11 @@ def _with_overrides(farm: Farm, overrides: Mapping[str, object]) -> Farm:
     timed = [key for key in changes if key in TIME_PARAMETERS]
     if is_dynamic is False and timed:
         raise ValueError(f"{timed[0]} needs a farm in time, and dynamic is false. Leave one out.")
+    if "defaults" in changes and not isinstance(farm, WindFarm | DynamicWindFarm):
+        raise ValueError(
+            f"Only wind farms have versions of their defaults, and this is a {farm.NOUN}, which "
+            f"runs in {env_id(farm)}. Leave defaults out, or choose a wind farm such as grid-v1."
+        )
     if isinstance(farm, WindFarm) and (is_dynamic or timed):
         return DynamicWindFarm.from_steady(farm, **changes)
     if isinstance(farm, DynamicWindFarm):
@@ -163,6 +189,9 @@ def farm_from_dict(parameters: Mapping[str, Any]) -> Farm:
     is_dynamic = given.pop("dynamic", None)
     claimed = (each for each, keys in reversed(_IDENTIFYING_KEYS.items()) if given.keys() & keys)
     farm_type = next(claimed, Cascade if is_dynamic is None else WindFarm)
+    model = given.get("wake_model")
+    if farm_type is WakeFarm and (isinstance(model, Mapping) or model in list(WAKE_MODELS)):
+        farm_type = WindFarm  # both kinds have that parameter
     return _with_overrides(farm_type(**given), {"dynamic": is_dynamic})
 
 
@@ -238,6 +267,8 @@ def _read_file(path: Path, overrides: Mapping[str, object]) -> Farm:
     }
     if "wind_series" in parameters:  # which must hold an episode
         early |= {key: overrides[key] for key in ("time_step", "episode_steps") if key in overrides}
+    if "turbine" in parameters:  # whose yaw exponent may be used
+        early |= {key: overrides[key] for key in ("defaults", "wake_model") if key in overrides}
     overrides = {key: each for key, each in overrides.items() if key not in early}
     if "turbine" in parameters and "rotor_diameter" in overrides and "turbine" not in overrides:
         early["rotor_diameter"] = overrides["rotor_diameter"]

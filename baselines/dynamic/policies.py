@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from baselines.dynamic.controllers.filtering import headings, wrapped
+from baselines.dynamic.controllers.filtering import headings
+from baselines.dynamic.controllers.kalman import wrapped
 from baselines.scoring.rollouts import Planner, ResetOptions
 from wind_gym import DynamicWindFarm, Farm
 from wind_gym.farms.dynamic import observation as seen

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.cache import Arrays, cached_arrays
 from baselines.dynamic.controllers import controller
-from baselines.dynamic.controllers.filtering import wrapped
+from baselines.dynamic.controllers.kalman import wrapped
 from baselines.dynamic.exact.pair import pair_optimum, why_not_exact
 from baselines.dynamic.policies import ForesightPolicy, OptimalPolicy
 from baselines.dynamic.sampling import draw_winds

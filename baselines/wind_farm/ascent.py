@@ -87,7 +87,8 @@ class Problem(NamedTuple):
     speed: float
     ambient: float
     factor: float
-    max_yaw: float
+    least_yaw: float
+    most_yaw: float
     n_winds: int
     nodes: Floats
     pairs: Floats
@@ -105,14 +106,14 @@ def link(problem: Problem, most_thrust: float) -> int:
     `most_thrust` bounds the thrust coefficient of every turbine in this wind.
     """
     nodes, pairs, count, room = problem.nodes, problem.pairs, 0, len(problem.targets)
-    model = problem.model
+    model, widest_yaw = problem.model, max(-problem.least_yaw, problem.most_yaw)
     for node in range(nodes.shape[1]):
         nodes[ADDED, node] = nodes[CROSS_FLOW, node] = 0.0
     for node in range(nodes.shape[1]):
         # Until the first sweep, these two rows hold the most that can reach each node.
         turbulence = math.hypot(problem.ambient, nodes[ADDED, node])
         inflow = wakes.Inflow(0.0, turbulence, nodes[CROSS_FLOW, node])
-        widest = wakes.widest_wake(model, inflow, most_thrust, problem.factor, problem.max_yaw)
+        widest = wakes.widest_wake(model, inflow, most_thrust, problem.factor, widest_yaw)
         problem.firsts[node], (mouth, slope) = count, wakes.cone(model, widest)
         for other in range(node + problem.n_winds, nodes.shape[1], problem.n_winds):
             down, side = (
@@ -141,6 +142,12 @@ def link(problem: Problem, most_thrust: float) -> int:
             count += 1
     problem.firsts[nodes.shape[1]] = count
     return count + wakes.LANES
+
+
+@compiled(inline=True, calls=_CALLS)
+def within(problem: Problem, yaw: float) -> float:
+    """The nearest yaw that the farm allows."""
+    return max(problem.least_yaw, min(problem.most_yaw, yaw))
 
 
 @compiled(inline=True, calls=_CALLS)
@@ -210,14 +217,18 @@ def yaw_value(problem: Problem, step: int, yaw: float) -> float:
 @compiled(calls=_CALLS)
 def improve_yaw(problem: Problem, step: int, scan: bool) -> None:
     """One step of a parabolic search, after a scan of the whole range if that is asked for."""
-    limit, yaw, stride = problem.max_yaw, problem.yaws[step], problem.strides[step]
+    yaw, stride = problem.yaws[step], problem.strides[step]
+    middle, half = (
+        0.5 * (problem.most_yaw + problem.least_yaw),
+        0.5 * (problem.most_yaw - problem.least_yaw),
+    )
     value = yaw_value(problem, step, yaw)
     for index in range(_SCANNED_YAWS if scan else 0):
-        trial = limit * (2.0 * index / (_SCANNED_YAWS - 1) - 1.0)
+        trial = middle + half * (2.0 * index / (_SCANNED_YAWS - 1) - 1.0)
         found = yaw_value(problem, step, trial)
         if found > value + 1e-14 * abs(value):
             yaw, value, stride = trial, found, _FIRST_STRIDE
-    left, right = max(-limit, yaw - stride), min(limit, yaw + stride)
+    left, right = within(problem, yaw - stride), within(problem, yaw + stride)
     at_left = yaw_value(problem, step, left) if left < yaw else value
     at_right = yaw_value(problem, step, right) if right > yaw else value
     best, most = yaw, value + 1e-14 * abs(value)
@@ -228,7 +239,7 @@ def improve_yaw(problem: Problem, step: int, scan: bool) -> None:
     rise, fall = (value - at_left) * (right - yaw), (value - at_right) * (yaw - left)
     if rise + fall > 0.0:
         move = 0.5 * (rise * (right - yaw) - fall * (yaw - left)) / (rise + fall)
-        vertex = max(-limit, min(limit, yaw + max(-4.0 * stride, min(4.0 * stride, move))))
+        vertex = within(problem, yaw + max(-4.0 * stride, min(4.0 * stride, move)))
         if yaw_value(problem, step, vertex) > most:
             best = vertex
     moved = abs(best - yaw) * (1.0 if left < best < right else 2.0)

@@ -69,4 +69,4 @@ def search_yaws(
     yaws[mixed] = best_yaws(
         farm.site, Winds(*distinct[:, mixed]), belief, lambda more: progress(more * share)
     )
-    return yaws[which.reshape(-1)]
+    return farm.site.limited(yaws[which.reshape(-1)], winds.speed[:, None])

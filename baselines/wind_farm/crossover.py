@@ -109,7 +109,7 @@ def search(
     for index in range(len(perturbations)):
         other = perturbations[index]
         for step in range(len(best)):
-            other[step] = max(-problem.max_yaw, min(problem.max_yaw, best[step] + other[step]))
+            other[step] = ascent.within(problem, best[step] + other[step])
         if index % 2:
             ascent.climb(problem, other, _ONE_SCAN if index % 4 == 1 else _NO_SCANS)
         found = polish.polish(problem, other, inverse_hessian, work)

@@ -65,7 +65,7 @@ def follow_yaws(farm: WindFarm, winds: Winds, yaws: Floats) -> Outcomes:
     def play(env: BatchRolloutEnv, which: slice) -> Rollouts:
         some = winds.part(which)
         orders = orders_of_play(farm.site.layouts(some.layout_seed), some.measured_direction)
-        by_step = iter(np.take_along_axis(yaws[which], orders, axis=1).T / farm.max_yaw)
+        by_step = iter(np.take_along_axis(yaws[which], orders, axis=1).T / farm.site.yaw_scale)
         return rollout(env, lambda _: next(by_step), some._asdict())
 
     return _in_batches(farm, winds, play)

@@ -30,7 +30,7 @@ def _projected_gradient(problem: Problem, gradient: Floats) -> None:
     ascent.set_adjoints(problem, gradient)
     for step in range(len(gradient)):
         yaw = problem.yaws[step]
-        if abs(yaw) >= problem.max_yaw and yaw * gradient[step] > 0.0:
+        if yaw >= problem.most_yaw if gradient[step] > 0.0 else yaw <= problem.least_yaw:
             gradient[step] = 0.0
 
 
@@ -53,7 +53,7 @@ def _update(inverse: Floats, moved: Floats, fall: Floats, product: Floats) -> No
 def polish(problem: Problem, best: Floats, inverse_hessian: Floats, work: Floats) -> float:
     """Improve the yaws in `best`, and return their watts. The other arrays are scratch."""
     gradient, new_gradient, direction, trial, product = work[0], work[1], work[2], work[3], work[4]
-    size, limit, small_gains = len(best), problem.max_yaw, 0
+    size, small_gains = len(best), 0
     most = ascent.watts_at(problem, best)
     _projected_gradient(problem, gradient)
     # Start from the curvature of a lone turbine, whose power goes as cos³ of its yaw.
@@ -62,7 +62,7 @@ def polish(problem: Problem, best: Floats, inverse_hessian: Floats, work: Floats
             inverse_hessian[one, other] = size / (3.0 * most) if one == other else 0.0
     for _ in range(_ITERATIONS):
         for one in range(size):
-            is_held = gradient[one] == 0.0 and abs(best[one]) >= limit
+            is_held = gradient[one] == 0.0 and not problem.least_yaw < best[one] < problem.most_yaw
             direction[one] = 0.0 if is_held else _dot(inverse_hessian[one], gradient)
         rise = _dot(direction, gradient)
         if not rise > 1e-3 * _SMALL_GAIN * most:
@@ -70,7 +70,7 @@ def polish(problem: Problem, best: Floats, inverse_hessian: Floats, work: Floats
         length, too_short, too_long, found = 1.0, 0.0, 0.0, 0.0
         for attempt in range(_LINE_STEPS):
             for one in range(size):
-                trial[one] = max(-limit, min(limit, best[one] + length * direction[one]))
+                trial[one] = ascent.within(problem, best[one] + length * direction[one])
             found = ascent.watts_at(problem, trial)
             if found > most:
                 _projected_gradient(problem, new_gradient)

@@ -58,7 +58,7 @@ def best_yaws(
 
 @cache
 def _starts_and_perturbations(n_turbines: int) -> tuple[Floats, Floats, int]:
-    """The starts and the perturbations, as shares of the largest yaw, and the patience.
+    """The starts and the perturbations, as shares of the limit, and the patience.
 
     The starts are no yaw, all to one side and all to the other; and in a small farm, each mixture.
     """
@@ -75,11 +75,7 @@ def _starts_and_perturbations(n_turbines: int) -> tuple[Floats, Floats, int]:
 
 def _solve_each(site: Site, winds: Winds, belief: Belief | None) -> Floats:
     """`best_yaws` for some winds, one after another."""
-    layouts, n_turbines, limit = (
-        site.layouts(winds.layout_seed),
-        site.n_turbines,
-        math.radians(site.max_yaw),
-    )
+    layouts, n_turbines = site.layouts(winds.layout_seed), site.n_turbines
     known = winds.direction if belief is None else winds.measured_direction
     orders = orders_of_play(layouts, known)
     in_order = np.take_along_axis(layouts @ (1, 1j), orders, axis=1)
@@ -106,14 +102,14 @@ def _solve_each(site: Site, winds: Winds, belief: Belief | None) -> Floats:
             -turned.imag,
             weights,
         )
-        found = limit * starts
+        found = radians_of(site, starts)
         while True:
             problem = new_problem(site, speed, winds.turbulence_intensity[index], nodes, room)
             needed = crossover.search(
                 problem,
                 most_thrusts[index],
                 found,
-                limit * perturbations,
+                math.radians(site.yaw_scale) * perturbations,
                 patiences[index],
                 *scratch,
             )
@@ -121,7 +117,13 @@ def _solve_each(site: Site, winds: Winds, belief: Belief | None) -> Floats:
                 break
             room = 2 * needed
         yaws[index, orders[index]] = found[0]
-    return np.degrees(yaws).clip(-site.max_yaw, site.max_yaw)
+    return np.degrees(yaws).clip(*site.yaw_limits)
+
+
+def radians_of(site: Site, shares: Floats) -> Floats:
+    """Yaws in radians, from shares of the limit on their side."""
+    least, most = map(math.radians, site.yaw_limits)
+    return shares * np.where(shares > 0.0, most, -least)
 
 
 def new_problem(
@@ -136,7 +138,8 @@ def new_problem(
         speed,
         ambient,
         wakes.ambient_factor(ambient),
-        math.radians(site.max_yaw),
+        math.radians(site.yaw_limits[0]),
+        math.radians(site.yaw_limits[1]),
         n_winds,
         nodes.reshape(ascent.NODE_FIELDS, -1),
         np.empty((ascent.PAIR_FIELDS, room)),

@@ -44,7 +44,11 @@ class WindFarmSolver(Solver[WindFarm]):
             return GreedyPolicy()
         if name == "random":
             return RandomYawPolicy(seed)
-        return GeometricPolicy(farm.max_yaw) if name == "geometric" else table_policy(farm, name)
+        return (
+            GeometricPolicy(farm.site.yaw_scale)
+            if name == "geometric"
+            else table_policy(farm, name)
+        )
 
     def score(self, runner: PolicyRunner, farm: WindFarm, episodes: int | None) -> WindFarmScore:
         if episodes is None and (_table_of(runner, farm) or runner.probe_stateless(_PROBE_STEPS)):

@@ -18,6 +18,8 @@ from .farms_in_time import REAL, SERIES
 
 FARMS = {
     "the grid": {},
+    "les-fit": {"wake_model": "les-fit"},
+    "local winds and biases": {"defaults": "v1", "steered": [0, 1, 3, 4, 7]},
     "a subset": {"steered": [0, 4, 5]},
     "random layouts": {"scenario": "random-layouts-dynamic"},
     "a series": {**REAL, "wind_series": SERIES},

@@ -26,6 +26,8 @@ PAIRS = {
     "near cut-in": {**REAL, "wind_speed": 4.8},
     "near rated": {**REAL, "wind_speed": 12},
     "a light wind": {"wind_speed": 2},
+    "les-fit": {"defaults": "v1"},
+    "les-fit with a real turbine": {**REAL, "wind_speed": 9, "defaults": "v1"},
     "a wide wind": {"direction_spread": 20, "direction_memory": 600},
     "a short memory": {"direction_memory": 60},
     "a wind that swings": {"direction_spread": 13, "direction_memory": 5},

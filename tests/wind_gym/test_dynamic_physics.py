@@ -8,11 +8,13 @@ import pytest
 
 from wind_gym import DynamicWindFarm, load_scenario
 from wind_gym.farms.dynamic import observation as seen
-from wind_gym.farms.dynamic.wind import wind_paths
+from wind_gym.farms.dynamic.sensors import biases_of
+from wind_gym.farms.dynamic.wind import offset_paths, wind_paths
 from wind_gym.farms.wind_farm.roses import angle_between
 from wind_gym.physics import wakes
 
 ID = "WindFarmDynamic-v0"
+SEED = 5
 SCATTERED = [[0, 0], [170, 20], [420, -60], [300, 260], [-150, 330], [800, 90], [610, 410]]
 STORMY = {
     "speed": [3, 6, 11, 25],
@@ -24,7 +26,7 @@ STORMY = {
 def run(farm, actions, **options):
     """Rewards, and each info stacked by step."""
     env = gym.make(ID, scenario=farm)
-    env.reset(seed=0, options=options)
+    env.reset(seed=0, options={"wind_seed": SEED, **options})
     steps = [env.step(action) for action in actions]
     infos = {key: np.array([step[4][key] for step in steps]) for key in steps[0][4]}
     return np.array([step[1] for step in steps]), infos
@@ -34,6 +36,7 @@ def slowly(farm, directions, speeds, actions):
     """Watts by step and turbine, and the rewards: every pair of turbines at every step."""
     places, count = np.array(farm.layout), farm.n_turbines
     curve, ambient = farm.turbine.curve(farm.rotor_diameter), farm.turbulence_intensity
+    offsets, (_, vane_biases) = offset_paths(farm.site, SEED), biases_of(farm.site, SEED)
     blowing = -np.column_stack([np.sin(np.radians(directions)), np.cos(np.radians(directions))])
     model, shed = farm.site.steady.wake_model, {}
 
@@ -44,7 +47,8 @@ def slowly(farm, directions, speeds, actions):
             lag = max(1, round(np.hypot(*gap) / (max(speeds[step], 3.0) * farm.time_step)))
             then = max(0, step - lag)
             along = np.mean([blowing[max(0, step - back)] for back in range(lag)], axis=0)
-            along /= np.hypot(*along)
+            veered = math.atan2(*along) + math.radians(offsets[then, i])
+            along = np.array([math.sin(veered), math.cos(veered)])
             down, side = np.array([along, [along[1], -along[0]]]) @ gap / farm.rotor_diameter
             if down > 0 and (wake := shed[then, i]) is not None:
                 lost, overlap = wakes.at_rotor(model, wake, down, side)
@@ -62,16 +66,17 @@ def slowly(farm, directions, speeds, actions):
         shed[step, j] = wake if wake.thrust > 0 else None
         return watts
 
+    steered, yaws = list(farm.agent_turbines), np.zeros(count)
+    headings = directions[0] + offsets[0] + vane_biases
+    yaws[steered] = -vane_biases[steered]
     upwind_first = list(np.argsort(places @ blowing[0]))
     for place, j in enumerate(upwind_first):
-        operate(0, j, 0.0, upwind_first[:place])
-    steered, headings = list(farm.agent_turbines), np.full(count, directions[0])
+        operate(0, j, yaws[j], upwind_first[:place])
     watts, rewards = [], []
     for step, action in enumerate(actions, start=1):
         turns = np.clip(action, -1, 1) * farm.yaw_rate * farm.time_step
         headings[steered] -= turns
-        yaws = np.zeros(count)
-        yaws[steered] = angle_between(directions[step], headings[steered])
+        yaws[steered] = angle_between(directions[step] + offsets[step, steered], headings[steered])
         watts.append([operate(step, j, yaws[j], set(range(count)) - {j}) for j in range(count)])
         earned = sum(watts[-1]) / farm.lone_watts - farm.travel_price * np.abs(turns).sum()
         rewards.append(earned / count)
@@ -86,6 +91,10 @@ def slowly(farm, directions, speeds, actions):
         ({"yaw_rate": 4, "turbulence_intensity": 0.3}, 25, 1),
         ({"turbine": STORMY, "rotor_diameter": 80, "time_step": 30}, 6, 4),
         ({"turbulence_intensity": 0.0}, 120, 0),
+        ({"wake_model": "les-fit"}, 2, 0),
+        ({"local_spread": 12, "local_memory": 60}, 2, 0.3),
+        ({"defaults": "v1"}, 2, 0),
+        ({"defaults": "v1", "steered": [0, 2, 5], "yaw_rate": 4, "vane_bias": 10}, 25, 1),
     ],
 )
 def test_a_slow_implementation_agrees(changes, wander, gusts):

@@ -248,7 +248,7 @@ def test_a_series_is_the_rose_only_if_asked_and_scores_say_so():
 
 
 def test_describe_marks_the_defaults():
-    assert DynamicWindFarm().describe().count("(default)") == 13
+    assert DynamicWindFarm().describe().count("(default)") == 19
     text = DynamicWindFarm(yaw_rate=0.3, turbulence_intensity=0.1).describe()
     assert all(each in text for each in ("0.3°/s, for 0.03 a degree (default)", "Turbulence 0.1."))
 

@@ -102,6 +102,7 @@ class Farm(ABC):
     CONTROL: ClassVar[str]
     RESET_OPTIONS: ClassVar[Mapping[str, float | None]]
     TRUNCATES: ClassVar[bool]
+    _MORE_KEYWORDS: ClassVar[tuple[str, ...]] = ()  # which are taken, and are no parameters
 
     n_turbines: int
 
@@ -121,7 +122,7 @@ class Farm(ABC):
 
     def _fill_checked(self, base: Self, changes: Mapping[str, object]) -> None:
         names = self.parameter_names()
-        checks.known_keywords(changes, names)
+        checks.known_keywords(changes, (*names, *self._MORE_KEYWORDS))
         self._fill(base, Parameters(dict(changes), {name: getattr(base, name) for name in names}))
 
     def _set(self, **values: object) -> None:

@@ -1,7 +1,7 @@
 """A turbine's power and thrust against the wind's speed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,13 +20,14 @@ class Turbine:
 
     The curves are linear between their points, and the turbine stands still outside them. With no
     points it is an ideal actuator disk at an axial induction of 1/3, with no cut-in and no rated
-    power.
+    power. `yaw_loss_exponent` is that of its file, if any, for the farm's wake model to take.
     """
 
     name: str
     speed: tuple[float, ...] = ()
     power_watts: tuple[float, ...] = ()
     thrust_coefficient: tuple[float, ...] = ()
+    yaw_loss_exponent: float | None = field(default=None, compare=False)
 
     def curve(self, rotor_diameter: float) -> Floats:
         """The curves as one array for the compiled code, of shape (6, points).
@@ -75,7 +76,7 @@ def first_fall(curve: Floats) -> Floats:
 
 def turbine_from(spec: Mapping[str, object]) -> Turbine:
     """Make a turbine from its stored form, a dict with a list for each curve, and check it."""
-    checks.known_keys("field of turbine", spec, ("name", *_COLUMNS))
+    checks.known_keys("field of turbine", spec, ("name", *_COLUMNS, "yaw_loss_exponent"))
     if missing := [key for key in _COLUMNS if key not in spec]:
         raise ValueError(
             f"turbine needs a list for each of {', '.join(_COLUMNS)}, and has no {missing[0]}."
@@ -98,6 +99,11 @@ def turbine_from(spec: Mapping[str, object]) -> Turbine:
         )
     if not watts.any():
         raise ValueError("The turbine's power is 0 at every speed. Check its curve.")
+    exponent = spec.get("yaw_loss_exponent")
     return Turbine(
-        str(spec.get("name", "custom")), *(tuple(each.tolist()) for each in (speed, watts, thrust))
+        str(spec.get("name", "custom")),
+        tuple(speed.tolist()),
+        tuple(watts.tolist()),
+        tuple(thrust.tolist()),
+        None if exponent is None else checks.number("turbine.yaw_loss_exponent", exponent),
     )

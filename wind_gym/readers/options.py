@@ -163,10 +163,19 @@ def only_options(parameter: str, given: object) -> bool:
 
 
 def merged(parameters: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Apply overrides to a scenario's parameters. Options without a file add to its own."""
+    """Apply overrides to a scenario's parameters.
+
+    Options without a file add to its own, and changes to a wake model to that model.
+    """
     result = {**parameters, **overrides}
     for parameter, options in overrides.items():
-        if parameter in parameters and only_options(parameter, options):
+        if parameter == "wake_model" and isinstance(options, Mapping) and "name" not in options:
+            earlier = parameters.get(parameter, {})
+            result[parameter] = {
+                **(earlier if isinstance(earlier, Mapping) else {"name": earlier}),
+                **options,
+            }
+        elif parameter in parameters and only_options(parameter, options):
             earlier = parameters[parameter]
             earlier = earlier if has_options(parameter, earlier) else {"file": earlier}
             result[parameter] = {**earlier, **options}

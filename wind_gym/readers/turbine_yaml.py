@@ -121,6 +121,9 @@ def floris_turbine(
         add_note("turbine", f"Power was taken from air of {reference:g} to {air_density:g} kg/m³.")
     _warn_of_floris_operation(keys, name)
     turbine = power_curves.stored_turbine(name, (speeds, watts), thrust, diameter, (0.0, 100.0))
+    for holder, key in ((keys, "pP"), (table, "cosine_loss_exponent_yaw")):
+        if key in holder:
+            turbine["yaw_loss_exponent"] = number(holder, key, 3.0)
     return {"turbine": turbine, "rotor_diameter": diameter} | hub_height(keys)
 
 
@@ -130,12 +133,10 @@ def _warn_of_floris_operation(keys: Keys, name: str) -> None:
         unused.append(f"its operation_model, {model}")
     if keys.get("correct_cp_ct_for_tilt"):
         unused.append("its correction for tilt")
-    if "pP" in keys or "cosine_loss_exponent_yaw" in keys["power_thrust_table"]:
-        unused.append("its exponent for the loss in yaw")
     if unused:
         warn(
             f"Of the turbine {name!r}, this is not used: {'; '.join(unused)}. wind-gym reads the "
-            "tabled curves at the speed times the cosine of the yaw, so gains will differ."
+            "tabled curves at the speed times a power of the yaw's cosine, so gains will differ."
         )
 
 

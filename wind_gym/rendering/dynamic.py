@@ -1,6 +1,6 @@
 """A wind farm in time as a map with strip charts beneath it, or as text."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,11 @@ class Record(NamedTuple):
     positions: Floats
     ambient: float
 
+    @property
+    def headings(self) -> Floats:
+        """Each turbine's true heading now, in degrees."""
+        return np.asarray((self.directions[-1] + self.wakes[-1, :, 4] - self.yaws[-1]) % 360.0)
+
 
 class History:
     """The `History` of a `DynamicWindFarm`: ring buffers of its latest steps."""
@@ -50,8 +55,13 @@ class History:
         cells = num_envs * farm.n_turbines * length
         checks.integer("num_envs × turbines × steps kept for a render_mode", cells, 1, _MAX_CELLS)
         self._totals = np.zeros((num_envs, length, 3))
-        self._by_turbine = np.zeros((num_envs, length, farm.n_turbines, 5), np.float32)
+        self._by_turbine = np.zeros((num_envs, length, farm.n_turbines, 6), np.float32)
         self._simulator: DynamicBatch | DynamicEpisode | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        missing = 6 - self._by_turbine.shape[3]  # release 0.3 kept no offsets
+        self._by_turbine = np.pad(self._by_turbine, [(0, 0)] * 3 + [(0, missing)])
 
     def reset(
         self,
@@ -114,9 +124,8 @@ def as_text(farm: DynamicWindFarm, record: Record | None) -> str:
     if record is not None:
         lines = [_wind_line(record), "turbine     m/s  heading (°)  yaw (°)         kW"]
         speeds = record.speeds[-1] * record.wakes[-1, :, 0]
-        columns = farm.labels, speeds, record.yaws[-1], record.watts
-        for label, speed, yaw, watts in zip(*columns, strict=True):
-            heading = (record.directions[-1] - yaw) % 360.0
+        columns = farm.labels, speeds, record.headings, record.yaws[-1], record.watts
+        for label, speed, heading, yaw, watts in zip(*columns, strict=True):
             lines.append(f"{label:>7} {speed:7.2f} {heading:12.1f} {yaw:8.1f} {watts / 1e3:10.1f}")
     return "\n".join([*lines, _headline(farm, record), ""])
 
@@ -131,7 +140,7 @@ def as_image(farm: DynamicWindFarm, record: Record | None) -> NDArray[np.uint8]:
     direction, speed, yaws = record.directions[-1], record.speeds[-1], record.yaws[-1].astype(float)
     size = (maps.MAP_WIDTH, _MAP_HEIGHT)
     flow = FlowMap.without_wakes(
-        record.positions, direction - yaws, speed, size, maps.SHORTEST_ROTOR
+        record.positions, record.headings, speed, size, maps.SHORTEST_ROTOR
     )
     shed = record.wakes[::-1].astype(float)
     flow = with_wakes(flow, farm.site, record.positions, record.directions[::-1], shed)

@@ -67,6 +67,10 @@ def assignments(option: str, texts: Iterable[str] | None) -> dict[str, Any]:
         earlier = parsed.get(key, {})
         if key in OPTIONS:
             parsed = _with_part(parsed, key, field, value)
+        elif key == "wake_model" and (field or (earlier and isinstance(value, str))):
+            # Its name and its changes may come in either order.
+            earlier = earlier if isinstance(earlier, dict) else {"name": earlier}
+            parsed[key] = earlier | {field or "name": value}
         elif not field:
             parsed[key] = value
         elif isinstance(earlier, list):
@@ -108,7 +112,7 @@ def or_default(scenario: Scenario | None, changes: Mapping[str, object]) -> Scen
     """
     if scenario is not None:
         return scenario
-    if changes.keys() & {"layout", "turbine", "rose"}:
+    if changes.keys() & {"layout", "turbine", "rose", "defaults"}:
         return "grid"
     return "grid-dynamic" if changes.keys() & {"wind_series", "dynamic"} else DEFAULT_SCENARIO
 

@@ -1,7 +1,8 @@
 """`dp`: each turbine's own dynamic program on (direction, yaw), with the others at a table's yaws.
 
 A turbine's reward is the steady farm's power, less the price of its turns. Its direction is a
-Kalman estimate from all vanes, which moves as the wind does, and is off by a known error.
+Kalman estimate from all vanes, which moves as the wind does, and is off by a known error. With
+local winds or biased sensors each turbine has its own estimate, whose yaw is uncertain too.
 """
 
 import math
@@ -14,13 +15,13 @@ from numpy.typing import NDArray
 from baselines.cache import Arrays, cached_arrays
 from baselines.dynamic.controllers.filtering import (
     FilteredPolicy,
+    best_vanes,
     filter_variance,
     free_speeds,
-    headings,
     journey_variance,
     kalman_gain,
-    step_variance,
 )
+from baselines.dynamic.controllers.kalman import Errors, KalmanFilter, step_variance
 from baselines.dynamic.controllers.tables import smoothed, steady_table, usual_speeds
 from baselines.wind_farm.batch_search import Progress
 from wind_gym import DynamicWindFarm
@@ -43,10 +44,11 @@ class DynamicProgrammingPolicy(FilteredPolicy):
     def __init__(self, farm: DynamicWindFarm) -> None:
         solved = cached_arrays("dp", farm.to_dict(), lambda: _solve(farm))
         self._edges, self._maps = solved["edges"], solved["turns"]
-        super().__init__(farm, kalman_gain(farm), "mean")
+        vanes = best_vanes(farm)
+        super().__init__(farm, kalman_gain(farm) if vanes == "mean" else 1.0, vanes)
 
     def _turns(self, observations: Floats, yaw: Floats) -> Floats:
-        direction = np.rint(headings(observations[:, :1]) + yaw[:, :1]).astype(int) % 360
+        direction = np.rint(self._directions(observations, yaw, is_shared=True)).astype(int) % 360
         speed = np.searchsorted(self._edges, free_speeds(observations))
         within = yaw.clip(-_WIDEST_YAW, _WIDEST_YAW)
         cell = np.rint(within).astype(int) + _WIDEST_YAW
@@ -68,17 +70,20 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
     plan_seconds = plan_turn / farm.yaw_rate
     plan_turn, n_steered = min(plan_turn, 2 * _WIDEST_YAW), len(farm.agent_turbines)
     pull = _degrees_to_mean(farm) * -math.expm1(-plan_seconds / farm.direction_memory)
-    moves = _move_probabilities(pull, step_variance(farm, plan_seconds))
-    errors = _move_probabilities(pull, filter_variance(farm, kalman_gain(farm), n_steered))
+    variances = _errors(farm, plan_seconds)
+    moves = _move_probabilities(pull, variances.drift * plan_seconds)
+    errors = _move_probabilities(pull, variances.shared)
     price = farm.site.price * farm.time_step / plan_seconds
     horizon = max(_FEWEST_STEPS, round(_HORIZON / plan_seconds))
     spline = CubicSpline(_KNOTS, np.eye(len(_KNOTS)))(_YAWS)
+    if variances.yaw:
+        spline = gaussian_filter1d(spline, math.sqrt(variances.yaw), axis=0, mode="nearest")
     turns = np.empty((len(bins), n_steered, len(_YAWS), len(_DIRECTIONS)), np.int8)
     unpriced, progress = farm.replace(travel_price=0.0), Progress(len(bins), "Solving dp")
     for index, each in enumerate(bins):
         rewards = _responses(unpriced, tuple(each))
         # A wake lies along the wind of its journey, and keeps the yaw with which it was shed.
-        if journey := journey_variance(farm, each.mean()):
+        if journey := journey_variance(farm, each.mean()) + variances.direction:
             rewards = gaussian_filter1d(rewards, math.sqrt(journey), mode="wrap")
 
         def work(first: int, last: int, index: int = index, rewards: Floats = rewards) -> None:
@@ -90,6 +95,14 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
         progress(1)
     edges = [(lower[-1] + higher[0]) / 2.0 for lower, higher in pairwise(bins)]
     return {"edges": np.array(edges), "turns": turns}
+
+
+def _errors(farm: DynamicWindFarm, plan_seconds: float) -> Errors:
+    """How the estimates that the policy goes by err and move."""
+    if best_vanes(farm) == "kalman":
+        return KalmanFilter(farm).errors()
+    shared = filter_variance(farm, kalman_gain(farm), len(farm.agent_turbines))
+    return Errors(shared, 0.0, 0.0, step_variance(farm, plan_seconds) / plan_seconds)
 
 
 @lru_cache(maxsize=_SPEED_BINS)  # another price needs the same ones

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from baselines.dynamic.controllers import kalman
+from baselines.dynamic.controllers.kalman import KalmanFilter, step_variance, wrapped
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.farms.dynamic.site import SLOWEST_WAKE
@@ -14,13 +16,9 @@ from wind_gym.internal import ArrayPolicy, observation_batch
 from wind_gym.support.air import MAX_WIND_SPEED
 from wind_gym.support.arrays import Floats
 
+_SPEED_FILTER = 120.0  # seconds
 _NEIGHBOURS = 8
 _LONGEST_FILTER = 300.0  # seconds
-
-
-def wrapped(degrees: Floats) -> Floats:
-    """Angles from −180 to 180."""
-    return np.asarray(degrees - 360.0 * np.rint(degrees / 360.0))
 
 
 def headings(observations: Floats) -> Floats:
@@ -39,14 +37,29 @@ def filter_gain(farm: DynamicWindFarm, time_constant: float) -> float:
     return -math.expm1(-farm.time_step / time_constant) if time_constant else 1.0
 
 
+def best_vanes(farm: DynamicWindFarm) -> str:
+    """How the strongest baselines read the vanes: by their `mean`, unless the farm has faults."""
+    faults = (farm.local_spread, farm.compass_bias, farm.vane_bias, farm.speed_error)
+    return "kalman" if any(map(np.any, faults)) else "mean"
+
+
 class FilteredPolicy(ArrayPolicy):
     """A policy that acts on a low-pass filter of the vanes.
 
     At each step the filter moves by the share `filter_gain` towards their reading. `vanes` is
-    `own` or `mean`. If the observation holds that filter, the policy has no memory.
+    `own` or `mean`, and if the observation holds that filter, the policy has no memory. Or it is
+    `kalman`: the reading is then a `KalmanFilter`'s, which also corrects the headings, and the free
+    stream's speed is filtered too.
     """
 
+    _kalman: KalmanFilter | None = None
+
     def __init__(self, farm: DynamicWindFarm, filter_gain: float, vanes: str) -> None:
+        if vanes == "kalman":
+            self._kalman = KalmanFilter(farm)
+            self._speed_gain = (
+                -math.expm1(-farm.time_step / _SPEED_FILTER) if farm.speed_error else 1.0
+            )
         constants = farm.site.constants
         self._filter_gain, self._max_turn = filter_gain, constants.max_turn
         self._observation_shape = (len(farm.agent_turbines), seen.SIZE)
@@ -75,18 +88,16 @@ class FilteredPolicy(ArrayPolicy):
         """The action for one observation, or the actions for a batch; and the next `state`.
 
         That is None, or the filtered directions in degrees, of shape (batch, steered turbines).
-        The filter starts anew where `episode_start` is true.
+        With `kalman` it has one more axis. The filter starts anew where `episode_start` is true.
         """
+        if self._kalman is not None:
+            return self._predict_by_kalman(observation, state, episode_start)
         if not self._has_memory:
             return super().predict(observation)
         batch, is_single = observation_batch(observation, self._observation_shape)
         heading, yaw = headings(batch), seen.ANGLE_UNIT * batch[..., self._filtered]
         if state is not None:
-            if np.shape(state) != heading.shape:
-                raise ValueError(
-                    f"state must have shape {heading.shape}, got shape {np.shape(state)}. Give "
-                    "what predict last returned for these environments, or None."
-                )
+            _check_state(state, heading.shape)
             before = state - heading
             change = self._filter_gain * wrapped(seen.ANGLE_UNIT * batch[..., self._raw] - before)
             is_new = np.reshape(False if episode_start is None else episode_start, (-1, 1))
@@ -94,15 +105,55 @@ class FilteredPolicy(ArrayPolicy):
         actions = (self._turns(batch, yaw) / self._max_turn).clip(-1.0, 1.0).astype(np.float32)
         return actions[0] if is_single else actions, wrapped(heading + yaw)
 
+    def _predict_by_kalman(
+        self, observation: ArrayLike, state: Any, episode_start: Any
+    ) -> tuple[NDArray[np.float32], Floats]:
+        """`predict`, with a state of the Kalman filter's fields, the direction and the speed."""
+        assert self._kalman is not None
+        batch, is_single = observation_batch(observation, self._observation_shape)
+        heading, speed = headings(batch), batch[..., seen.FREE_STREAM]
+        is_new = np.reshape(state is None or (episode_start is not None and episode_start), (-1, 1))
+        first = heading + seen.ANGLE_UNIT * batch[..., seen.OWN_MISALIGNMENT]
+        fields = np.zeros((kalman.FIELDS + 2, *heading.shape))
+        fields[: kalman.FIELDS] = self._kalman.start(first)
+        if state is not None:
+            _check_state(state, (*heading.shape, len(fields)))
+            fields = np.where(is_new, fields, np.moveaxis(state, -1, 0))
+        estimates, (direction, mean_speed) = fields[: kalman.FIELDS], fields[kalman.FIELDS :]
+        reading = heading + seen.ANGLE_UNIT * batch[..., seen.VANE]
+        self._kalman.update(estimates, np.where(is_new, first, reading))
+        change = wrapped(self._kalman.directions(estimates) - direction)
+        direction += np.where(is_new, 1.0, self._filter_gain) * change
+        # The speed's filter starts as a plain mean of the readings so far.
+        mean_speed += np.maximum(1.0 / estimates[kalman.STEPS], self._speed_gain) * (
+            speed - mean_speed
+        )
+        heading -= self._kalman.compass_biases(estimates)
+        # The controller is shown the observation that true sensors would have given.
+        batch = batch.copy()
+        batch[..., seen.HEADING_SINE] = np.sin(np.radians(heading))
+        batch[..., seen.HEADING_COSINE] = np.cos(np.radians(heading))
+        batch[..., seen.FREE_STREAM] = mean_speed
+        turns = self._turns(batch, wrapped(direction - heading))
+        actions = (turns / self._max_turn).clip(-1.0, 1.0).astype(np.float32)
+        return actions[0] if is_single else actions, np.moveaxis(fields, 0, -1)
+
+    def _directions(self, observations: Floats, yaw: Floats, is_shared: bool) -> Floats:
+        """The direction that each turbine believes in, or the one that they share."""
+        rows = slice(1 if is_shared and self._kalman is None else None)
+        return headings(observations[:, rows]) + yaw[:, rows]
+
     def _actions(self, observations: Floats) -> Floats:
         yaw = seen.ANGLE_UNIT * observations[..., self._filtered]
         return self._turns(observations, yaw) / self._max_turn
 
 
-def step_variance(farm: DynamicWindFarm, seconds: float | None = None) -> float:
-    """The variance of the direction's change in one step, or in `seconds`, in square degrees."""
-    elapsed = (seconds or farm.time_step) / farm.direction_memory
-    return -(farm.direction_spread**2) * math.expm1(-2.0 * elapsed)
+def _check_state(state: object, shape: tuple[int, ...]) -> None:
+    if (given := np.shape(state)) != shape:  # type: ignore[call-overload]
+        raise ValueError(
+            f"state must have shape {shape}, got shape {given}. Give what predict last returned "
+            "for these environments, or None."
+        )
 
 
 def kalman_gain(farm: DynamicWindFarm) -> float:

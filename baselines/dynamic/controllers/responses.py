@@ -4,7 +4,6 @@ It is compiled, on the wake graph of `baselines.wind_farm.ascent`. Importing thi
 A turbine's *place* is its index in that graph, from upwind to downwind.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -66,7 +65,7 @@ def yaw_responses(
     wakes then do.
     """
     ambient = float(np.mean(site.turbulence))
-    site = replace(site, max_yaw=max(site.max_yaw, np.abs(yaws).max()))  # for the wakes' reach
+    site = replace(site, max_yaw=max(site.yaw_scale, np.abs(yaws).max()))  # for the wakes' reach
     problem, order = _linked(site, np.array([direction]), np.ones(1), speed, ambient)
     watts = np.zeros((len(steered), 1 + len(yaws)))
     by_place = np.radians(held[order])
@@ -116,7 +115,7 @@ def best_steered_yaws(
         likely, weights = belief(direction, speed) if belief else certain
         problem, order = _linked(site, likely, weights, speed, winds.turbulence_intensity[index])
         is_steered = np.isin(order, steered)
-        starts = math.radians(site.max_yaw) * np.outer(_STARTS, is_steered)
+        starts = search.radians_of(site, np.outer(_STARTS, is_steered))
         _search(problem, np.flatnonzero(is_steered), starts, trial, groups)
         yaws[index, order] = np.degrees(starts[0])
         progress(1)

@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
-from baselines.dynamic.controllers.filtering import FilteredPolicy, filter_gain, free_speeds
+from baselines.dynamic.controllers.filtering import (
+    FilteredPolicy,
+    best_vanes,
+    filter_gain,
+    free_speeds,
+)
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic import observation as seen
 from wind_gym.support.arrays import Floats
@@ -35,7 +40,7 @@ class TrackingPolicy(FilteredPolicy):
         turning_time: float,
         widening: float,
     ) -> None:
-        super().__init__(farm, filter_gain(farm, time_constant), "mean")
+        super().__init__(farm, filter_gain(farm, time_constant), best_vanes(farm))
         self._farm, self._dead_band, self._widening = farm, dead_band, widening
         self._turn_gain = filter_gain(farm, turning_time)
 

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from baselines.cache import Arrays, cached_arrays
-from baselines.dynamic.controllers.filtering import FilteredPolicy, kalman_gain
+from baselines.dynamic.controllers.filtering import FilteredPolicy, best_vanes, kalman_gain
 from baselines.dynamic.controllers.tables import (
     SMALL_FARM,
     check_one_layout,
@@ -90,7 +90,7 @@ def _table(
     power = farm.turbine.watts(speeds, farm.rotor_diameter) * farm.site.steady.reward_per_watt
     scales = power / (power + half_power) if half_power else np.ones_like(power)
     degrees = scales[:, None] * smoothed(steady, smoothing).yaw(directions[:, None], speeds)
-    degrees = degrees.round(1).clip(-farm.max_yaw, farm.max_yaw)
+    degrees = farm.site.steady.limited(degrees.round(1), speeds[:, None])
     span = " to ".join(sorted({f"{each:.2f}" for each in (scales.min(), scales.max())}))
     scaled = f" and scaled by {span}" if half_power else ""
     note = (
@@ -99,7 +99,7 @@ def _table(
         f"{direction_error:g}, smoothed by {smoothing:g}{scaled}. Angles are in degrees."
     )
     directions, speeds, degrees = map(read_only, (directions, speeds, degrees))
-    settings = ControllerSettings(time_constant, dead_band, "mean")
+    settings = ControllerSettings(time_constant, dead_band, best_vanes(farm))
     return YawTable(
         farm.steady, directions, speeds, degrees, "linear", notes=(note,), controller=settings
     )
@@ -119,6 +119,8 @@ def tuned_greedy(farm: DynamicWindFarm) -> TrackingPolicy:
 def _search(farm: DynamicWindFarm, spacing: Mapping[str, float]) -> Arrays:
     # Turns have a price, so the best filter is slower than the one with the least error.
     start = {**_START, "time_constant": FILTER_SECONDS + _time_constant(farm, kalman_gain(farm))}
+    if best_vanes(farm) == "kalman":  # which has done the filtering, and errs by more
+        start |= {"time_constant": FILTER_SECONDS, "smoothing": 3.0}
     values = dict(_VALUES)
     if farm.n_turbines > SMALL_FARM:  # a robust table would take longer than all the trials
         values["direction_error"] = (0.0,)
@@ -149,7 +151,8 @@ def _tuned(
     def reward(**choices: float) -> float:
         earned = play(controller(trial_farm, **choices))
         progress(1)
-        return earned - _COST_OF_MEMORY * (choices["time_constant"] not in (0.0, in_observation))
+        adds_memory = choices["time_constant"] not in (0.0, in_observation)
+        return earned - _COST_OF_MEMORY * (adds_memory and best_vanes(farm) == "mean")
 
     return {name: np.array(each) for name, each in climb(reward, values, start, trials).items()}
 
@@ -205,6 +208,7 @@ def _for_trials(farm: DynamicWindFarm) -> DynamicWindFarm:
         time_step=farm.time_step * merged,
         episode_steps=min(farm.episode_steps // merged, _MOST_STEPS),
         vane_error=farm.vane_error / math.sqrt(merged),
+        speed_error=farm.speed_error / math.sqrt(merged),
         travel_price=farm.travel_price / merged,
     )
 

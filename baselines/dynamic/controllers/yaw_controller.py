@@ -1,5 +1,6 @@
 """The industry's yaw controller: a low-pass filter, a dead band, and optionally a yaw table."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,6 @@ from baselines.dynamic.controllers.filtering import (
     FilteredPolicy,
     filter_gain,
     free_speeds,
-    headings,
 )
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.settings import ControllerSettings
@@ -37,7 +37,8 @@ class YawController(FilteredPolicy):
         table: A `YawTable` for that farm's layout, as from `read_yaw_table`.
         time_constant: That of the low-pass filter, in seconds, or 0 for none.
         dead_band: The degrees by which a turbine may be off its target before it turns.
-        vanes: `own` if each turbine goes by its own vane, or `mean` for the mean of all.
+        vanes: `own` if each turbine goes by its own vane, `mean` for the mean of all, or
+            `kalman` for a filter that also estimates local winds and biased sensors.
 
     Attributes:
         table: The `YawTable`, or None.
@@ -47,6 +48,8 @@ class YawController(FilteredPolicy):
         >>> YawController("grid-dynamic", dead_band=5).settings
         ControllerSettings(time_constant=35.0, dead_band=5.0, vanes='own')
     """
+
+    _max_steering_speed = math.inf  # for a controller that an earlier release pickled
 
     def __init__(
         self,
@@ -83,15 +86,16 @@ class YawController(FilteredPolicy):
             **{name: each for name, each in given.items() if each is not None},
         )
         self._steered = farm.site.steered
+        self._max_steering_speed = farm.max_steering_speed or math.inf
         super().__init__(farm, filter_gain(farm, self.settings.time_constant), self.settings.vanes)
 
     def _turns(self, observations: Floats, yaw: Floats) -> Floats:
         error = -yaw
         if self.table is not None:
-            # With the mean of the vanes, every turbine has the first one's direction.
-            rows = slice(None if self.settings.vanes == "own" else 1)
-            direction = (headings(observations[:, rows]) + yaw[:, rows]).round(4)
-            error += self.table.yaw_by_turbine(direction, free_speeds(observations), self._steered)
+            direction = self._directions(observations, yaw, self.settings.vanes == "mean").round(4)
+            speed = free_speeds(observations)
+            target = self.table.yaw_by_turbine(direction, speed, self._steered)
+            error += target * (speed <= self._max_steering_speed)
         # A turn is at full rate until its last step, so the last action tells if one is under way.
         is_turning = observations[..., seen.LAST_ACTION] * np.sign(error) >= 1.0
         should_turn = is_turning | (np.abs(error) > self.settings.dead_band)

@@ -168,6 +168,10 @@ def why_not_exact(farm: DynamicWindFarm) -> str | None:
         "both turbines are steered": len(farm.agent_turbines) > 1,
         "its wind comes from a wind_series": farm.wind_series is not None,
         "its vane_error hides the wind's direction": farm.vane_error > 0.0,
+        "its compass_bias or vane_bias hides the wind's direction": bool(
+            np.any(farm.compass_bias) or np.any(farm.vane_bias)
+        ),
+        "its local_spread gives each turbine a wind of its own": farm.local_spread > 0.0,
         "its wind_direction is not pinned": farm.wind_direction is None,
         "its wind_speed is not pinned": not has_one_speed,
         "it draws its turbulence_intensity": least < most,

@@ -23,8 +23,9 @@ from baselines.dynamic.foresight import sweep, wake_graph
 from baselines.dynamic.foresight.sweep import Lattice
 from baselines.dynamic.foresight.wake_graph import WakeGraph
 from wind_gym import DynamicWindFarm
+from wind_gym.farms.dynamic.sensors import biases_of
 from wind_gym.farms.dynamic.site import SLOWEST_WAKE, Conditions, DynamicSite
-from wind_gym.farms.dynamic.wind import wind_paths
+from wind_gym.farms.dynamic.wind import offset_paths, wind_paths
 from wind_gym.farms.wind_farm.layouts import orders_of_play
 from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats
@@ -100,14 +101,19 @@ class Search:
         self._upwind_first, self._downwind_first = orders_of_play(
             layouts, np.array([directions[0], mean + 180.0])
         )
-        self._graph = self._new_graph(layouts[0].copy(), directions, speeds, float(ambient))
+        seed = episode.wind_seed[0]
+        self._graph = self._new_graph(layouts[0].copy(), directions, speeds, float(ambient), seed)
 
     def _new_graph(
-        self, layout: Floats, directions: Floats, speeds: Floats, ambient: float
+        self, layout: Floats, directions: Floats, speeds: Floats, ambient: float, seed: float
     ) -> WakeGraph:
         site, curve = self._site, self._site.steady.curve
         nodes = np.zeros((len(layout) * len(speeds), wake_graph.NODE_FIELDS))
         nodes[:, wake_graph.FREE_STREAM] = np.tile(speeds, len(layout))
+        offsets, (_, vane_biases) = offset_paths(site, seed), biases_of(site, seed)
+        local = directions[:, None] + offsets
+        nodes[:, wake_graph.HELD_YAW] = (local - local[0] - vane_biases).T.ravel()
+        nodes[:, wake_graph.OFFSET] = np.sin(np.radians(offsets.clip(-90.0, 90.0))).T.ravel()
         pairs, firsts = np.empty((0, wake_graph.PAIR_FIELDS)), np.zeros(len(nodes) + 1, np.int64)
         factor = wakes.ambient_factor(ambient)
         graph = WakeGraph(
@@ -132,9 +138,9 @@ class Search:
         """Search, and return the best paths that were simulated."""
         directions, coarse = self._graph.directions, self._lattices[0]
         best = np.zeros((len(self._is_steered), len(directions)))  # holding still
-        most, facing = self.simulate(best), np.empty(len(directions))
-        sweep.face_wind(directions, coarse.spacing, coarse.reach, facing)
-        turned = np.outer(self._is_steered, facing)
+        most, turned = self.simulate(best), np.empty_like(best)
+        sweep.face_wind(self._graph, coarse.spacing, coarse.reach, turned)
+        turned *= self._is_steered[:, None]
         for lattice, stage in zip(self._lattices, _STAGES, strict=True):
             for earned in self._sweeps(turned, lattice, stage.most_sweeps):
                 if earned > most:

@@ -153,7 +153,7 @@ def value_headings(
         share, turbulence, inflowing = wake_graph.inflow_at(graph.nodes[index], graph.ambient)
         speed = share * graph.nodes[index, FREE_STREAM]
         growth = wakes.growth_rate(graph.model, turbulence)
-        yaw = wake_graph.yaw_at(graph.directions, step, path[step] * lattice.spacing)
+        yaw = wake_graph.yaw_at(graph.nodes[index], path[step] * lattice.spacing)
         for point in range(width):
             row[point] = wake_graph.cosine_of(wrapped(yaw + lattice.offsets[point]))
         # A turbine's own power has kinks, so it is not interpolated.
@@ -179,7 +179,8 @@ def follow(graph: WakeGraph, turbine: int, turned: Floats, is_steered: int, tria
     count = _SKEWED + (model.secondary_steering != 0.0)
     for step in range(1, len(turned)):
         index = turbine * len(turned) + step
-        node, yaw = graph.nodes[index], wake_graph.yaw_at(graph.directions, step, turned[step])
+        node = graph.nodes[index]
+        yaw = wake_graph.yaw_at(node, turned[step])
         share, turbulence, inflowing = wake_graph.inflow_at(node, graph.ambient)
         growth = wakes.growth_rate(model, turbulence)
         node[FELT] = wakes.felt_share(model, wake_graph.cosine_of(yaw * is_steered))
@@ -231,10 +232,12 @@ def sweep(
 
 
 @compiled(calls=_FILES)
-def face_wind(directions: Floats, spacing: float, reach: int, turned: Floats) -> None:
-    """Write into `turned` the path on a lattice that turns towards the wind at every step."""
-    point = 0.0
-    for step in range(len(turned)):
-        yaw = wake_graph.yaw_at(directions, step, point * spacing)
-        point -= max(-reach, min(reach, np.rint(yaw / spacing)))
-        turned[step] = point * spacing
+def face_wind(graph: WakeGraph, spacing: float, reach: int, turned: Floats) -> None:
+    """Write into `turned` each turbine's path on a lattice that turns to the wind at every step."""
+    n_turbines, length = turned.shape
+    for turbine in range(n_turbines):
+        point = turned[turbine, 0] = 0.0
+        for step in range(1, length):
+            yaw = wake_graph.yaw_at(graph.nodes[turbine * length + step], point * spacing)
+            point -= max(-reach, min(reach, np.rint(yaw / spacing)))
+            turned[turbine, step] = point * spacing

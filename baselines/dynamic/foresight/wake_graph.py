@@ -23,6 +23,8 @@ _NEAR = 2.5  # widths from a rotor's rim; a wake that passes further out has no 
 # The columns of `WakeGraph.nodes`.
 (
     FREE_STREAM,  # m/s
+    HELD_YAW,  # in degrees, if the turbine has not turned since step 0
+    OFFSET,  # `flow.offset_sine` of its local wind
     FELT,  # `wakes.felt_share` at its yaw, or 0 past 90°
     DEFICIT,
     ADDED,  # the added turbulence, which is that of the strongest wake
@@ -34,7 +36,7 @@ _NEAR = 2.5  # widths from a rotor's rim; a wake that passes further out has no 
     TURBULENCE_ADJOINT,
     CROSS_FLOW_ADJOINT,
     NODE_FIELDS,
-) = range(11)
+) = range(13)
 # The columns of `WakeGraph.pairs`. With a growth rate below LEAST_GROWTH, no yaw brings the wake
 # near the target. OWN_DEFICIT is this pair's part of the target's deficit.
 TARGET, DOWN, SIDE, DECAY, LEAST_GROWTH, OWN_DEFICIT, PAIR_FIELDS = range(7)
@@ -46,7 +48,7 @@ class WakeGraph(NamedTuple):
     Attributes:
         curve: `Turbine.curve`.
         ambient, factor: The free stream's turbulence intensity, and its `wakes.ambient_factor`.
-        directions: In degrees, of shape (steps + 1,).
+        directions: The farm's, in degrees, of shape (steps + 1,).
         nodes: Of shape (turbines × (steps + 1), NODE_FIELDS).
         pairs: Of shape (pairs, PAIR_FIELDS). Those of node n are `firsts[n]` to `firsts[n + 1]`.
     """
@@ -83,6 +85,7 @@ def link(
     model, strongest = graph.model, wakes.Inflow(1.0, roughest, wakes.MAX_CROSS_FLOW)
     widest = wakes.widest_wake(model, strongest, most_thrust, 0.0, 0.5 * math.pi)
     mouth, slope = wakes.cone(model, widest)
+    has_offsets = graph.nodes[0, OFFSET] != 0.0
     start, count = math.radians(graph.directions[0]), 0
     for lag in range(ring + 1):
         sums[0, lag], sums[1, lag] = lag * math.sin(start), lag * math.cos(start)
@@ -95,27 +98,30 @@ def link(
                 east, north = layout[other, 0] - layout[one, 0], layout[other, 1] - layout[one, 1]
                 lag = flow.lag_of(math.sqrt(east * east + north * north), paces[step])
                 down, side = down_and_side(east, north, means[0, lag], means[1, lag])
-                if down == 0.0 or abs(side) >= mouth + slope * abs(down):
-                    continue
-                source, target = (one, other) if down > 0.0 else (other, one)
-                node = source * length + max(0, step - lag)
-                count += 1
-                if not len(pairs):
-                    firsts[node] += 1
-                    continue
-                firsts[node] -= 1
-                pair, down, side = pairs[firsts[node]], abs(down), side if down > 0.0 else -side
-                pair[TARGET], pair[DOWN], pair[SIDE] = target * length + step, down, side
-                pair[DECAY] = wakes.turbulence_decay(down)
-                gap = abs(side) - wakes.centre_line(model, widest, down) - wakes.RADIUS
-                pair[LEAST_GROWTH] = (gap / _NEAR - widest.first_width) / down
+                for source, target, sign in ((one, other, 1.0), (other, one, -1.0)):
+                    node = source * length + max(0, step - lag)
+                    behind, aside = sign * down, sign * side
+                    if has_offsets:
+                        behind, aside = flow.turned(behind, aside, graph.nodes[node, OFFSET])
+                    if behind <= 0.0 or abs(aside) >= mouth + slope * behind:
+                        continue
+                    count += 1
+                    if not len(pairs):
+                        firsts[node] += 1
+                        continue
+                    firsts[node] -= 1
+                    pair = pairs[firsts[node]]
+                    pair[TARGET], pair[DOWN], pair[SIDE] = target * length + step, behind, aside
+                    pair[DECAY] = wakes.turbulence_decay(behind)
+                    gap = abs(aside) - wakes.centre_line(model, widest, behind) - wakes.RADIUS
+                    pair[LEAST_GROWTH] = (gap / _NEAR - widest.first_width) / behind
     return count
 
 
 @compiled(inline=True, calls=FILES)
-def yaw_at(directions: Floats, step: int, turned: float) -> float:
-    """The yaw of a turbine that has turned this far since step 0. All are in degrees."""
-    return wind.wrapped(directions[step] - directions[0] + turned)
+def yaw_at(node: Floats, turned: float) -> float:
+    """The yaw of a node's turbine, if it has turned this far since step 0. Both are in degrees."""
+    return wind.wrapped(node[HELD_YAW] + turned)
 
 
 @compiled(inline=True, calls=FILES)
@@ -160,7 +166,7 @@ def simulate(graph: WakeGraph, turned: Floats, is_steered: Ints, upwind_first: I
         for turbine in upwind_first:
             index = turbine * length + step
             node = nodes[index]
-            yaw = yaw_at(graph.directions, step, turned[turbine, step]) * is_steered[turbine]
+            yaw = yaw_at(node, turned[turbine, step]) * is_steered[turbine]
             share, turbulence, inflowing = inflow_at(node, graph.ambient)
             watts, thrust, angle, cross_flow = operate(
                 graph, share * node[FREE_STREAM], inflowing, yaw

@@ -66,9 +66,10 @@ def search_table(
     short = (greedy > 0.0) & (greedy < rated * (1.0 - _LEAST_GAIN))
     if direction_error:  # the true direction may be another
         short = np.tile(short.reshape(len(directions), -1).any(axis=0), len(directions))
+    short &= farm.site.may_steer(speed)
     if short.any():
         found = search(winds.part(np.flatnonzero(short)))
-        yaws[short] = found.round(1).clip(-farm.max_yaw, farm.max_yaw)
+        yaws[short] = found.round(1).clip(*farm.site.yaw_limits)
     if not direction_error:
         yaws[follow_yaws(farm, winds, yaws).watts.sum(axis=1) <= greedy * (1 + _LEAST_GAIN)] = 0.0
     return yaws.reshape(len(directions), len(speeds), -1)
@@ -78,11 +79,12 @@ def table_note(farm: WindFarm, direction_error: float) -> str:
     """Say what a table from `search_table` assumes."""
     error = f"a direction error of {direction_error:g} degrees"
     turbulence = float(np.mean(farm.turbulence_intensity))
+    limit = farm.max_steering_speed
     return (
         f"{f'Robust to {error}' if direction_error else 'For a direction known exactly'} at a "
-        f"turbulence intensity of {turbulence:.3g}. The model is steady and has no loads or "
-        "yaw-rate limit."
-    )
+        f"turbulence intensity of {turbulence:.3g}. The wake model is {farm.wake_model.label}. It "
+        "is steady and has no loads or yaw-rate limit."
+    ) + ("" if limit is None else f" No turbine steers in a wind above {limit:g} m/s.")
 
 
 def _directions(farm: WindFarm, step: float) -> Floats:
@@ -97,10 +99,11 @@ def table_speeds(farm: WindFarm, step: float, at_any_speed: bool = False) -> Flo
     blowing = {
         speed for speed, often in zip(farm.rose.speed, farm.rose.frequency, strict=False) if often
     }
-    needs_all = at_any_speed and farm.turbine.speed
+    varies = bool(farm.turbine.speed) or farm.max_steering_speed is not None
+    needs_all = at_any_speed and varies
     if not needs_all and (farm.wind_speed is not None or len(blowing) == 1):
         return np.array([farm.wind_speed or blowing.pop()])
-    if not farm.turbine.speed:  # a disk's best yaws are the same at every speed
+    if not varies:  # a disk's best yaws are the same at every speed
         return np.array([round(farm.rose.mean(lambda speeds: speeds, None), 1)])
     speeds = (step * np.arange(1, MAX_WIND_SPEED // step, dtype=np.float64)).round(9)
     running = farm.turbine.watts(speeds, farm.rotor_diameter) > 0.0

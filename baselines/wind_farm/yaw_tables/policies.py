@@ -50,7 +50,9 @@ class LookupPolicy(YawPolicy):
         down, side = radius * observations[:, [seen.DOWNWIND, seen.CROSSWIND]].T
         places = np.column_stack([-sine * down - cosine * side, sine * side - cosine * down])
         turbine = (places @ positions.T - 0.5 * (positions**2).sum(axis=1)).argmax(axis=1)
-        return np.asarray(self._latest[1][np.arange(len(turbine)), turbine] / self.farm.max_yaw)
+        return np.asarray(
+            self._latest[1][np.arange(len(turbine)), turbine] / self.farm.site.yaw_scale
+        )
 
     def _positions(self) -> Floats:
         return np.asarray(self.farm.site.layouts(np.zeros(1))[0])
@@ -78,9 +80,12 @@ class TablePolicy(LookupPolicy):
         )
         if new:
             is_robust = self._name == "robust-table" and not self.is_best
-            found = search_yaws(self.farm, Winds(*keys[new].T), self.belief if is_robust else None)
+            # An entry serves speeds on both sides of the limit, so that is applied afterwards.
+            farm = self.farm.replace(max_steering_speed=None)
+            found = search_yaws(farm, Winds(*keys[new].T), self.belief if is_robust else None)
             self._entries.update(zip((names[index] for index in new), found, strict=True))
-        return np.array([self._entries[name] for name in names]).reshape(-1, self.farm.n_turbines)
+        yaws = np.array([self._entries[name] for name in names]).reshape(-1, self.farm.n_turbines)
+        return self.farm.site.limited(yaws, winds.speed[:, None])
 
     def _entry_for(self, winds: Winds) -> Winds:
         """Round winds to the cache's grid, which is coarser the larger the vane's error."""

@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from wind_gym.support import checks
 
-# That of a yaw table's file. Files of version 1 have no settings, and state no version.
-FORMAT_VERSION = 2
+# That of a yaw table's file. Files of version 1 have no settings, and state no version. Version 3
+# adds `vanes=kalman`, and a file states it only if it has that.
+FORMAT_VERSION = 3
 _VERSION = re.compile(r"(?i)\bformat_version ?= ?(\d+)")
 _SETTING = re.compile(
     r"\b(?:(time.?constant)[ :=]*(\d[\d.e+-]*)(?: ?s(?:ec(?:onds?)?)?)?"
@@ -26,7 +27,8 @@ class ControllerSettings:
     Attributes:
         time_constant: That of the low-pass filter on the direction, in seconds, or 0 for none.
         dead_band: The degrees by which a turbine may be off its target before it turns.
-        vanes: `own` if each turbine goes by its own vane, or `mean` for the mean of all.
+        vanes: `own` if each turbine goes by its own vane, `mean` for the mean of all, or
+            `kalman` for a filter that also estimates local winds and biased sensors.
     """
 
     time_constant: float = 35.0
@@ -37,7 +39,7 @@ class ControllerSettings:
         vars(self).update(
             time_constant=checks.number("time_constant", self.time_constant, 0.0, 86_400.0),
             dead_band=checks.number("dead_band", self.dead_band, 0.0, 90.0),
-            vanes=checks.choice("value of vanes", self.vanes, ("own", "mean")),
+            vanes=checks.choice("value of vanes", self.vanes, ("own", "mean", "kalman")),
         )
 
     def to_comment(self) -> str:
@@ -45,7 +47,7 @@ class ControllerSettings:
         return (
             f"Controller: time_constant={self.time_constant:.15g} s "
             f"dead_band={self.dead_band:.15g} deg vanes={self.vanes} "
-            f"format_version={FORMAT_VERSION}"
+            f"format_version={FORMAT_VERSION if self.vanes == 'kalman' else 2}"
         )
 
     @classmethod

@@ -67,8 +67,9 @@ class YawTable(LookupPolicy):
     """Yaws by measured direction and free-stream speed. It is a policy, with `predict`.
 
     `solve(farm).yaw_table()` and `read_yaw_table` make one. `degrees` has the shape (directions,
-    speeds, turbines). In winds that the table does not reach, turbines face the wind. A table of
-    one speed, or with no `speeds`, holds at every speed. `notes` say how it was made or read.
+    speeds, turbines). In winds that the table does not reach, and above the farm's
+    `max_steering_speed`, turbines face the wind. A table of one speed, or with no `speeds`, holds
+    at every speed. `notes` say how it was made or read.
 
     A table that was given by ranges has their ends in `direction_ranges` or `speed_ranges`, of
     shape (directions, 2) or (speeds, 2), and their middles in `directions` or `speeds`.
@@ -136,7 +137,7 @@ class YawTable(LookupPolicy):
             for line, weight in zip(*by_direction, strict=True)
             for column, other in columns
         )
-        return np.asarray(yaws)
+        return np.where(self.farm.site.may_steer(speed), yaws, 0.0)
 
     def yaws(self, winds: Winds) -> Floats:
         return self.yaw(winds.measured_direction, winds.speed)
@@ -153,9 +154,14 @@ class YawTable(LookupPolicy):
                 "This yaw table was made for another layout. To use it here all the same, read it "
                 "for this farm with read_yaw_table."
             )
-        if (most := float(np.abs(self.degrees).max())) > farm.max_yaw + 1e-9:
+        least, most = farm.site.yaw_limits
+        excess = np.maximum(least - self.degrees, self.degrees - most)
+        if excess.max() > 1e-9:
+            reached = self.degrees.flat[excess.argmax()]
+            reached = abs(reached) if least == -most else reached
+            allowed = f"{most:g}°" if least == -most else f"from {least:g}° to {most:g}°"
             raise ValueError(
-                f"The yaw table reaches {most:g}°, and the farm's max_yaw is {farm.max_yaw:g}°. "
+                f"The yaw table reaches {reached:g}°, and the farm's max_yaw is {allowed}. "
                 "Raise max_yaw, which may be up to 45."
             )
         return True

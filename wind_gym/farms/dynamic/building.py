@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from wind_gym.farms.dynamic.fitting import MAX_SPREAD
 from wind_gym.farms.dynamic.series import is_stored, wind_series_from
+from wind_gym.farms.dynamic.site import Bias
 from wind_gym.farms.wind_farm import heights
-from wind_gym.farms.wind_farm.building import Builder
+from wind_gym.farms.wind_farm.building import Builder, is_a_list
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.farms.wind_farm.roses import UNIFORM
 from wind_gym.readers import frequencies
@@ -25,7 +26,11 @@ BOUNDS = {
     "direction_memory": (1.0, 1e9),
     "vane_error": (0.0, 30.0),
     "travel_price": (0.0, 100.0),
+    "local_spread": (0.0, 15.0),
+    "local_memory": (1.0, 1e9),
+    "speed_error": (0.0, 0.3),
 }
+BIASES, _MAX_BIAS = ("compass_bias", "vane_bias"), 45.0
 _PROCESS = ("direction_spread", "direction_memory")
 
 
@@ -41,6 +46,7 @@ class DynamicBuilder(Builder["DynamicWindFarm"]):
                 "direction_error=0."
             )
         self._set_process()
+        self._set(**{name: _bias(name, self.given(name), self.farm.n_turbines) for name in BIASES})
         self._set(
             direction_error=0.0,
             episode_steps=checks.integer(
@@ -123,14 +129,26 @@ class DynamicBuilder(Builder["DynamicWindFarm"]):
             )
 
 
+def _bias(name: str, given: object, n_turbines: int) -> Bias:
+    if not is_a_list(given):
+        return checks.number(f"{name}, as a standard deviation,", given, 0.0, _MAX_BIAS / 3.0)
+    biases = checks.number_array(name, given, -_MAX_BIAS, _MAX_BIAS)
+    if biases.shape != (n_turbines,):
+        raise ValueError(
+            f"{name} must be one standard deviation, or a list with a bias for each of the "
+            f"{n_turbines:,} turbines, got {checks.shown(given)}."
+        )
+    return tuple(biases.tolist()) if biases.any() else 0.0
+
+
 def _checked_steered(
     given: object, n_turbines: int, names: tuple[str, ...] | None
 ) -> tuple[int, ...] | None:
     """The turbines' indices in layout order, or None if that is all of them."""
     if given is None or (isinstance(given, str) and given == "all"):
         return None
-    is_a_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    if not (listed := list(given) if is_a_list else []):  # type: ignore[call-overload]
+    is_listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    if not (listed := list(given) if is_listed else []):  # type: ignore[call-overload]
         raise ValueError(
             "steered must list at least one turbine by its index or name, as in [0, 3], or be "
             f"'all', got {checks.shown(given)}."

@@ -26,7 +26,8 @@ class Snapshot(NamedTuple):
         direction, speed, ambient: The free stream, in degrees and m/s, and its turbulence.
         positions: East and north in rotor diameters, of shape (num_envs, turbines, 2).
         yaw, watts: Of shape (num_envs, turbines). Yaws are in degrees.
-        wakes: The wakes just shed, of shape (num_envs, turbines, 4), as in `State.history`.
+        wakes: The wakes just shed, of shape (num_envs, turbines, 5): the first four columns of
+            `State.history`, and the offset of the turbine's wind in degrees.
     """
 
     step: Ints
@@ -158,7 +159,9 @@ class DynamicBatch:
             self._state.turbines[:, [state.EAST, state.NORTH]].transpose(0, 2, 1),
             self._state.turbines[:, state.YAW],
             self._state.turbines[:, state.WATTS],
-            by_step[np.arange(self._size), row, :, :4],
+            np.dstack(
+                [by_step[np.arange(self._size), row, :, :4], self._state.turbines[:, state.OFFSET]]
+            ),
         )
 
 

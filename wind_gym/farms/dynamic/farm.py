@@ -10,9 +10,9 @@ from gymnasium import spaces
 
 from wind_gym.farms.base import Batch, Episode, Parameters
 from wind_gym.farms.dynamic import observation
-from wind_gym.farms.dynamic.building import BOUNDS, DynamicBuilder
+from wind_gym.farms.dynamic.building import BIASES, BOUNDS, DynamicBuilder
 from wind_gym.farms.dynamic.series import Stretches, WindSeries
-from wind_gym.farms.dynamic.site import RESET_OPTIONS, DynamicSite
+from wind_gym.farms.dynamic.site import RESET_OPTIONS, Bias, DynamicSite
 from wind_gym.farms.wind_farm.base import BaseWindFarm
 from wind_gym.farms.wind_farm.farm import WindFarm
 from wind_gym.farms.wind_farm.roses import UNIFORM
@@ -55,6 +55,12 @@ class DynamicWindFarm(BaseWindFarm):
         wind_series: A measured time series that replaces the drawn winds, or None. The spread and
             memory are then those that fit it, and the turbulence is its own, unless you give
             them. With `{"file": ..., "as_rose": True}` it is the farm's rose too.
+        local_spread, local_memory: The standard deviation and the time constant of each turbine's
+            own offset from the farm's direction.
+        compass_bias, vane_bias: The degrees that are added to a turbine's reported heading, and to
+            its vane. A number is the standard deviation from which each turbine's is drawn, unseen,
+            in each episode. A list gives each turbine's own.
+        speed_error: The relative white noise on each measured speed and turbulence, such as 0.05.
 
     Examples:
         >>> farm = DynamicWindFarm(layout=[[0, 0], [400, 30], [800, 0]], steered=[0, 1])
@@ -75,6 +81,11 @@ class DynamicWindFarm(BaseWindFarm):
     travel_price: float = 0.03
     steered: tuple[int, ...] | None = None
     wind_series: WindSeries | None = None
+    local_spread: float = 0.0
+    local_memory: float = 300.0
+    compass_bias: Bias = 0.0
+    vane_bias: Bias = 0.0
+    speed_error: float = 0.0
 
     _series_factor = 1.0  # scales the series' speeds to hub height; not a dataclass field
 
@@ -152,7 +163,7 @@ class DynamicWindFarm(BaseWindFarm):
             np.array(self.agent_turbines, np.int64),
             stretches,
             self.episode_steps,
-            **{name: getattr(self, name) for name in BOUNDS},
+            **{name: getattr(self, name) for name in (*BOUNDS, *BIASES)},
         )
 
     def _stretches(self) -> Stretches | None:
@@ -176,6 +187,7 @@ class DynamicWindFarm(BaseWindFarm):
             "Time: {episode_steps} of {time_step}. {who} turns at {yaw_rate}, for {travel_price}, "
             "with a vane error of {vane_error}."
         ).format(who=who, **shown)
+        time += f" {self._faults_text()}"
         if (series := self.wind_series) is None:
             return [*lines, f"{wind} The direction wanders by {wandering}.", time]
         remarks = [
@@ -184,6 +196,21 @@ class DynamicWindFarm(BaseWindFarm):
             *self._about_the_rose(),
         ]
         return [*lines, self._series_line(series, wandering), time, *remarks]
+
+    def _faults_text(self) -> str:
+        def bias(name: str) -> str:
+            value = getattr(self, name)
+            if isinstance(value, tuple):
+                return f"{min(value):g}° to {max(value):g}°, as given"
+            return f"{'about ' * bool(value)}{value:g}°{self._mark(name)}"
+
+        memory = f", with a memory of {self.local_memory:,g} s{self._mark('local_memory')}"
+        return (
+            f"Local winds differ by {self.local_spread:g}°{self._mark('local_spread')}"
+            f"{memory * bool(self.local_spread)}. Compasses are off by {bias('compass_bias')}, "
+            f"vanes by {bias('vane_bias')}, and speeds by {100 * self.speed_error:g}%"
+            f"{self._mark('speed_error')}."
+        )
 
     def _series_line(self, series: WindSeries, wandering: str) -> str:
         assert self.site.stretches is not None
@@ -210,6 +237,8 @@ class DynamicWindFarm(BaseWindFarm):
         """Plain data with the keys of `gym.make`. It holds what files gave, the wind series too."""
         data = super().to_dict()
         del data["direction_error"]
+        if self.local_memory == DynamicWindFarm.local_memory:
+            del data["local_memory"]
         if self.wind_series is not None:
             data["wind_series"] = self.wind_series.to_spec()
         return data

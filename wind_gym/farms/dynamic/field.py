@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from wind_gym.farms.dynamic.flow import FILES, lag_of, pace_of
+from wind_gym.farms.dynamic.flow import FILES, lag_of, offset_sine, pace_of, turned
 from wind_gym.farms.dynamic.site import DynamicSite
 from wind_gym.farms.wind_farm import neighbours
 from wind_gym.farms.wind_farm.field import FlowMap
@@ -24,7 +24,7 @@ def with_wakes(
         site: The farm.
         positions: East and north in rotor diameters, of shape (turbines, 2).
         directions: The wind at the latest steps, in degrees, from the present one backwards.
-        shed: The wakes shed at those steps, of shape (steps, turbines, 4).
+        shed: The wakes shed at those steps, of shape (steps, turbines, 5), as in a `Snapshot`.
     """
     pace = pace_of(flow.speeds[0, 0], site.constants.step_length)
     west, east, south, north = flow.extent
@@ -59,7 +59,7 @@ def _subtract_wakes(
 ) -> None:
     """Subtract every wake's deficit from `shares`, the points' speeds over the free stream.
 
-    `shed` has shape (turbines, steps, 4), with the latest step first. `means[:, lag - 1]` holds the
+    `shed` has shape (turbines, steps, 5), with the latest step first. `means[:, lag - 1]` holds the
     sine and cosine of the mean of the last `lag` wind directions.
     """
     for source in range(len(positions)):
@@ -68,7 +68,8 @@ def _subtract_wakes(
             east, north = easts[point] - positions[source, 0], norths[point] - positions[source, 1]
             lag = lag_of(math.sqrt(east * east + north * north), pace)
             down, side = neighbours.down_and_side(east, north, means[0, lag - 1], means[1, lag - 1])
-            if down > 0.0 and abs(side) < 2.0 + down:  # no wake is wider
-                row = past[min(lag, len(past) - 1)]
+            row = past[min(lag, len(past) - 1)]
+            down, side = turned(down, side, offset_sine(row[4]))
+            if down > 0.0 and abs(side) < 2.0 + 2.0 * down:  # no wake is wider
                 wake = wakes.wake_of(row[0], row[1], row[2], row[3], 0.0, 0.0)
                 shares[point] -= wakes.at_point(model, wake, down, side)

@@ -1,8 +1,9 @@
 """The flow in time: carry wakes from the turbines that shed them to those that they reach.
 
 The wake of turbine i at turbine j is the one that i shed `lag` steps ago, and it lies along the
-mean of the last `lag` unit wind vectors. `settle` starts an episode and `advance` takes a step.
-Both set each turbine's DEFICIT, ADDED_TURBULENCE and WATTS from the wind and the yaws.
+mean of the last `lag` unit wind vectors, turned by the offset that i's own wind had then. `settle`
+starts an episode and `advance` takes a step. Both set each turbine's DEFICIT, ADDED_TURBULENCE and
+WATTS from the wind and the yaws.
 """
 
 import math
@@ -23,6 +24,7 @@ from wind_gym.farms.dynamic.state import (
     FACTOR,
     MOUTH,
     NORTH,
+    OFFSET,
     QUEUE,
     RING,
     SLOPE,
@@ -45,9 +47,9 @@ FILES = (__file__, arrays.__file__, *free_stream.FILES, *wakes.FILES, *neighbour
 # Pairs of turbines are queued, and their wakes are computed together with SIMD instructions.
 # The queue is one flat array, so that the compiler can see that its columns do not overlap.
 # The names below are where each column starts. _SOURCE holds an index into `history`.
-_DOWN, _SIDE, _SPEED, _THRUST, _GROWTH, _ANGLE, _WIDTH, _DEFICIT, _ADDED, _CROSS_FLOW = range(
-    0, arrays.QUEUE_FLOATS, QUEUE
-)
+_COLUMNS = range(0, arrays.QUEUE_FLOATS, QUEUE)
+_DOWN, _SIDE, _SPEED, _THRUST, _GROWTH, _ANGLE, _OFFSET = _COLUMNS[:7]
+_WIDTH, _DEFICIT, _ADDED, _CROSS_FLOW = _COLUMNS[7:]
 _TARGET, _SOURCE = range(0, arrays.QUEUE_INTS, QUEUE)
 
 
@@ -103,11 +105,34 @@ def set_frame(turbines: Floats, sine: float, cosine: float, frame: Floats) -> No
 
 
 @compiled(inline=True, calls=FILES)
+def offset_sine(offset: float) -> float:
+    """The sine of a local wind's offset in degrees, as its wake keeps it."""
+    return wakes.sine_of(math.radians(max(-90.0, min(90.0, offset))))
+
+
+@compiled(inline=True, calls=FILES)
+def turned(down: float, side: float, sine: float) -> tuple[float, float]:
+    """A place along and across a wind that has veered by the angle of this sine."""
+    cosine = math.sqrt(max(0.0, 1.0 - sine * sine))
+    return down * cosine + side * sine, side * cosine - down * sine
+
+
+@compiled(inline=True, calls=FILES)
+def _widened(mouth: float, slope: float, sine: float, cosine: float) -> tuple[float, float]:
+    """A cone that holds another, however it is turned within the angle of this sine and cosine."""
+    narrowing = cosine - slope * sine
+    if narrowing > 1e-3:
+        return mouth / narrowing, (slope * cosine + sine) / narrowing
+    return wakes.FAR_ASIDE, 0.0  # it opens past a right angle, and holds every turbine
+
+
+@compiled(inline=True, calls=FILES)
 def _shed(state: State, parameters: Parameters, first: int, last: int) -> None:
     """Set the watts of turbines `first` to `last`, and store their wakes in the ring buffer."""
     turbines, history, model = state.turbines, state.history, parameters.wake_model
     speed, ambient, factor = state.wind[SPEED], state.wind[AMBIENT], state.farm[FACTOR]
     row = int(state.wind[STEP]) % int(state.farm[RING])
+    has_offsets = parameters.constants.local_spread != 0.0
     for turbine in range(first, last):
         share, turbulence = local_wind(turbines, turbine, ambient)
         yaw, inflow = (
@@ -126,12 +151,19 @@ def _shed(state: State, parameters: Parameters, first: int, last: int) -> None:
         shed[arrays.SHED_GROWTH], shed[arrays.SHED_ANGLE] = wake.growth, wake.angle
         if model.secondary_steering:
             shed[arrays.SHED_CROSS_FLOW] = wake.cross_flow
+        sine = offset_sine(turbines[OFFSET, turbine]) if has_offsets else 0.0
+        if has_offsets:
+            shed[arrays.SHED_OFFSET] = sine
         if row == 0:
             turbines[EARLIER_MOUTH, turbine] = turbines[MOUTH, turbine]
             turbines[EARLIER_SLOPE, turbine] = turbines[SLOPE, turbine]
             turbines[MOUTH, turbine] = turbines[SLOPE, turbine] = 0.0
         if wake.thrust > 0.0:
             mouth, slope = wakes.cone(model, wake)
+            if has_offsets:
+                mouth, slope = _widened(
+                    mouth, slope, abs(sine), math.sqrt(max(0.0, 1.0 - sine * sine))
+                )
             turbines[MOUTH, turbine] = max(turbines[MOUTH, turbine], mouth)
             turbines[SLOPE, turbine] = max(turbines[SLOPE, turbine], slope)
 
@@ -158,6 +190,14 @@ def _add_queued(
             shed[arrays.SHED_GROWTH],
             shed[arrays.SHED_ANGLE],
         )
+    if history.shape[1] > arrays.SHED_OFFSET:
+        for pair in range(size):
+            entry = np.uint64(indices[_SOURCE + pair] if pair < count else 0)
+            queue[_OFFSET + pair] = history[entry, arrays.SHED_OFFSET]
+        for pair in range(min(size, QUEUE)):
+            down, side = turned(queue[_DOWN + pair], queue[_SIDE + pair], queue[_OFFSET + pair])
+            queue[_DOWN + pair] = max(down, 0.0)
+            queue[_SIDE + pair] = side if down > 0.0 else wakes.FAR_ASIDE
     for pair in range(min(size, QUEUE)):
         wake = wakes.wake_of(0.0, queue[_THRUST + pair], 0.0, 0.0, 0.0, factor)
         queue[_WIDTH + pair] = wake.first_width
@@ -214,12 +254,10 @@ def _carry(
         slope = max(turbines[SLOPE, source], turbines[EARLIER_SLOPE, source])
         if mouth == 0.0:  # it has stood still for longer than any wake travels
             continue
-        narrowing = least_cosine - slope * widest_sine
-        wide_mouth, wide_slope = math.inf, 0.0
-        if narrowing > 1e-3:  # or else the cone opens past a right angle, and all are tried
-            wide_mouth = mouth / narrowing
-            wide_slope = (slope * least_cosine + widest_sine) / narrowing
-        least_down = -wide_mouth * widest_sine
+        wide_mouth, wide_slope = _widened(mouth, slope, widest_sine, least_cosine)
+        # With an offset, a wake may reach a turbine that is not downwind in the mean wind.
+        least = -mouth if parameters.constants.local_spread else 0.0
+        least_down = least - wide_mouth * widest_sine
         for index in range(
             neighbours.in_cone(
                 frame[0], frame[1], source, wide_mouth, wide_slope, least_down, found
@@ -239,7 +277,7 @@ def _carry(
             indices[np.uint64(_TARGET + count)] = target
             indices[np.uint64(_SOURCE + count)] = entry
             # The pair stays in the queue only if it lies in the true cone. This avoids a branch.
-            count += (down > 0.0) & (abs(side) < mouth + slope * down)
+            count += (down > least) & (abs(side) < mouth + slope * down)
             if count == QUEUE:
                 _add_queued(turbines, history, model, factor, count, indices, queue)
                 count = 0

@@ -12,10 +12,9 @@ from wind_gym.farms.dynamic.site import Constants
 from wind_gym.farms.dynamic.state import (
     ACTION,
     EAST,
-    FILTERED_DIRECTION,
-    FILTERED_MEAN,
     HEADING,
     NORTH,
+    OFFSET,
     TURBINE_FIELDS,
     WATTS,
     YAW,
@@ -34,8 +33,10 @@ _reward = compiled(inline=True)(site.reward)
 
 @compiled(inline=True, calls=_FILES)
 def _named(parameters: Parameters) -> Parameters:
-    constants, wake_model, curve, steered, records = parameters
-    return Parameters(Constants(*constants), WakeModel(*wake_model), curve, steered, records)
+    constants, wake_model, curve, steered, records, biases = parameters
+    return Parameters(
+        Constants(*constants), WakeModel(*wake_model), curve, steered, records, biases
+    )
 
 
 @compiled(inline=True, calls=_FILES)
@@ -46,10 +47,12 @@ def _state_of(batch: State, env: int) -> State:
 
 @compiled(inline=True, calls=_FILES)
 def _move_wind(state: State, parameters: Parameters, normals: Floats, step: int) -> None:
-    """Draw the step's random numbers, and set its free stream."""
-    constants = parameters.constants
+    """Set a step's local winds and free stream, and leave its first stream in `normals`."""
+    constants, seed = parameters.constants, state.wind[SEED]
+    if constants.local_spread:
+        free_stream.move_offsets(seed, constants, step, normals, state.turbines[OFFSET])
     count = 1 + len(parameters.steered) if constants.vane_error else 1
-    free_stream.fill_normals(state.wind[SEED], step, count, normals)
+    free_stream.fill_normals(seed, step, count, normals)
     free_stream.set_wind(state.wind, constants, parameters.records, state.paths, step, normals[0])
 
 
@@ -62,7 +65,7 @@ def _turn(state: State, parameters: Parameters, actions: Floats, travel: Floats)
         turbines[ACTION, which] = action = min(1.0, max(-1.0, actions[row]))
         turn = action * parameters.constants.max_turn
         turbines[HEADING, which] = heading = wrapped(turbines[HEADING, which] - turn)
-        turbines[YAW, which] = wrapped(direction - heading)
+        turbines[YAW, which] = wrapped(direction + turbines[OFFSET, which] - heading)
         travel[which] = abs(turn)
         turned += abs(turn)
     return turned
@@ -72,21 +75,20 @@ def _turn(state: State, parameters: Parameters, actions: Floats, travel: Floats)
 def reset(batch: State, fixed: Parameters, working: Scratch, envs: Ints, layouts: Floats) -> None:
     """Start episodes in `envs`, whose `wind` is new. `layouts` is one each or one for all.
 
-    The turbines face the wind, and their wakes have settled.
+    The turbines face the wind as their vanes give it, and their wakes have settled.
     """
     parameters, scratch = _named(fixed), Scratch(*working)
     for index in range(len(envs)):
         state, layout = _state_of(batch, envs[index]), layouts[min(index, len(layouts) - 1)]
-        _move_wind(state, parameters, scratch.normals, 0)
-        turbines, direction = state.turbines, wrapped(state.wind[DIRECTION])
+        turbines = state.turbines
         for turbine in range(len(layout)):
             for field in range(TURBINE_FIELDS):
                 turbines[field, turbine] = 0.0
             turbines[EAST, turbine], turbines[NORTH, turbine] = layout[turbine]
-            turbines[HEADING, turbine] = turbines[FILTERED_DIRECTION, turbine] = direction
-        state.farm[FILTERED_MEAN] = direction
+        _move_wind(state, parameters, scratch.normals, 0)
+        sensors.install(state, parameters, scratch.normals[len(layout) + 2 :])
         flow.settle(state, parameters, scratch)
-        sensors.measure(state, parameters, scratch.normals[1:])
+        sensors.measure(state, parameters, scratch.normals)
 
 
 @compiled(calls=_FILES)
@@ -122,7 +124,7 @@ def step(
         _move_wind(state, parameters, scratch.normals, int(state.wind[STEP]) + 1)
         turned = _turn(state, parameters, actions[env], travel)
         flow.advance(state, parameters, scratch)
-        sensors.measure(state, parameters, scratch.normals[1:])
+        sensors.measure(state, parameters, scratch.normals)
         sensors.observe(state, parameters, scratch, observations[env])
         power = 0.0
         for turbine in range(len(watts)):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ MAX_WIND_SEED = 2.0**53
 MAX_BYTES = 8e9
 _TURBINE_BYTES = 300  # its state, observation and infos
 _MAX_PATH_VALUES = 200_000_000
+# In degrees: the standard deviation from which each turbine's is drawn, or else each turbine's own.
+Bias: TypeAlias = float | tuple[float, ...]
 _Amount = TypeVar("_Amount", float, Floats)
 
 
@@ -33,6 +35,8 @@ class Constants(NamedTuple):
         spread, memory, persistence: Of the direction; the last is its correlation over one step.
         own_gain: That of the low-pass filter on a turbine's own vane.
         farm_gain: That of the Kalman filter on the mean of the steered turbines' vanes.
+        local_spread, local_persistence: Of each turbine's offset from the farm's direction.
+        compass_deviation, vane_deviation: The standard deviations of the biases that are drawn.
     """
 
     time_step: float
@@ -47,6 +51,11 @@ class Constants(NamedTuple):
     travel_price: float
     reward_per_watt: float
     n_turbines: float
+    local_spread: float
+    local_persistence: float
+    compass_deviation: float
+    vane_deviation: float
+    speed_error: float
 
 
 def reward(constants: Constants, watts: _Amount, turned: _Amount | float) -> _Amount:
@@ -63,7 +72,7 @@ class Conditions(NamedTuple):
         speed: In m/s, or NaN where a wind series gives speeds.
         turbulence_intensity: That of the free stream.
         layout_seed: What a random layout is drawn from.
-        wind_seed: What the direction's path and the vanes' noise are drawn from.
+        wind_seed: What the directions' paths and the sensors' noise and biases are drawn from.
         series_start: The seconds into the wind series at which the episode starts, or NaN.
     """
 
@@ -108,6 +117,11 @@ class DynamicSite:
     direction_memory: float
     vane_error: float
     travel_price: float
+    local_spread: float = 0.0
+    local_memory: float = 300.0
+    compass_bias: Bias = 0.0
+    vane_bias: Bias = 0.0
+    speed_error: float = 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -137,7 +151,19 @@ class DynamicSite:
             self.travel_price,
             self.steady.reward_per_watt,
             float(self.steady.n_turbines),
+            self.local_spread,
+            math.exp(-self.time_step / self.local_memory),
+            0.0 if isinstance(self.compass_bias, tuple) else self.compass_bias,
+            0.0 if isinstance(self.vane_bias, tuple) else self.vane_bias,
+            self.speed_error,
         )
+
+    @cached_property
+    def given_biases(self) -> Floats:
+        """The compasses' and the vanes' biases that are not drawn, of shape (2, turbines)."""
+        none = (0.0,) * self.steady.n_turbines
+        biases = (self.compass_bias, self.vane_bias)
+        return np.array([each if isinstance(each, tuple) else none for each in biases])
 
     def reward(self, watts: _Amount, turned: _Amount | float = 0.0) -> _Amount:
         """The reward for watts and degrees turned: the farm's, or one turbine's part of that."""
@@ -151,7 +177,7 @@ class DynamicSite:
     @property
     def shed_fields(self) -> int:
         """How many numbers are kept of each wake that is under way."""
-        return 4 + bool(self.steady.wake_model.secondary_steering)
+        return 6 if self.local_spread else 5 if self.steady.wake_model.secondary_steering else 4
 
     @property
     def records(self) -> Floats:

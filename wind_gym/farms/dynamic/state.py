@@ -5,7 +5,7 @@ to 180. Lengths are in rotor diameters, and a wake's speed and deficits are shar
 stream.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,15 @@ from wind_gym.support.arrays import Floats, Ints
     FACTOR,  # `wakes.ambient_factor`
     MEAN_OF_VANES,  # the wind's direction, as the steered turbines' vanes give it
     FILTERED_MEAN,  # the same through the Kalman filter
+    FREE_STREAM_ERROR,  # the relative error of its present measurement, as is the next
+    AMBIENT_ERROR,
     FARM_FIELDS,
-) = range(5)
+) = range(7)
 # The rows of `State.turbines`.
 (
     EAST,
     NORTH,
-    HEADING,
+    HEADING,  # its true one
     YAW,
     ACTION,  # its last, from −1 to 1
     VANE,  # its yaw as measured
@@ -42,13 +44,19 @@ from wind_gym.support.arrays import Floats, Ints
     EARLIER_MOUTH,
     EARLIER_SLOPE,
     CROSS_FLOW,  # the sum of `Wake.cross_flow` that reaches it
+    OFFSET,  # of its own wind's direction from the farm's
+    COMPASS_BIAS,
+    VANE_BIAS,
+    SPEED_ERROR,  # the relative error of its present measurement, as is the next
+    TURBULENCE_ERROR,
     TURBINE_FIELDS,
-) = range(16)
-# The columns of `State.history`, as in a `wakes.Wake`. Only secondary steering needs the last.
-SHED_SPEED, SHED_THRUST, SHED_GROWTH, SHED_ANGLE, SHED_CROSS_FLOW = range(5)
+) = range(21)
+# The columns of `State.history`: five fields of a `wakes.Wake`, and the sine of its OFFSET.
+# The last two are there only if secondary steering or local winds need them.
+SHED_SPEED, SHED_THRUST, SHED_GROWTH, SHED_ANGLE, SHED_CROSS_FLOW, SHED_OFFSET = range(6)
 
 QUEUE = 128  # pairs of turbines whose wakes are computed together
-QUEUE_FLOATS, QUEUE_INTS = 10 * QUEUE, 2 * QUEUE
+QUEUE_FLOATS, QUEUE_INTS = 11 * QUEUE, 2 * QUEUE
 
 
 class State(NamedTuple):
@@ -80,6 +88,7 @@ class Parameters(NamedTuple):
     curve: Floats
     steered: Ints
     records: Floats
+    given_biases: Floats
 
 
 class Scratch(NamedTuple):
@@ -88,7 +97,7 @@ class Scratch(NamedTuple):
     Attributes:
         indices, queue: The integers and the floats of `flow`'s queue of pairs.
         found: Room for the turbines in a cone.
-        normals: A step's random numbers: one for the direction, then one for each vane.
+        normals: Room for a step's random numbers.
         frame: Each turbine's place along and across a wind, of shape (2, turbines).
         means: The sine and cosine of the mean direction over each lag.
     """
@@ -117,8 +126,8 @@ def new_state(site: DynamicSite, num_envs: int) -> State:
 def parameters_of(site: DynamicSite) -> Parameters:
     """A site's parameters. Numba takes plain tuples faster, so the kernels name them again."""
     steady = site.steady
-    constants, wake_model = tuple(site.constants), tuple(steady.wake_model)
-    return Parameters(constants, wake_model, steady.curve, site.steered, site.records)  # type: ignore[arg-type]
+    plain: tuple[Any, Any] = tuple(site.constants), steady.plain_wake_model
+    return Parameters(*plain, steady.curve, site.steered, site.records, site.given_biases)
 
 
 def new_scratch(site: DynamicSite) -> Scratch:
@@ -128,7 +137,7 @@ def new_scratch(site: DynamicSite) -> Scratch:
         np.empty(QUEUE_INTS, np.int64),
         np.ones(QUEUE_FLOATS),
         np.empty(n_turbines, np.int64),
-        np.empty(n_turbines + 2),
+        np.empty(3 * n_turbines + 2),
         np.empty((2, n_turbines)),
         np.empty((2, site.longest_lag + 1)),
     )

@@ -36,6 +36,9 @@ FILES = (__file__, site.__file__)
     WIND_FIELDS,
 ) = range(14)
 
+# Added to a step, these give streams of random numbers that leave each other as they are. The first
+# stream, at 0, has the farm's direction and then each vane's noise.
+OFFSETS, SPEED_ERRORS, BIASES = 1 << 40, 2 << 40, 3 << 40
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _TOLERANCE = 1e-6  # seconds
@@ -134,6 +137,26 @@ def set_wind(
     wind[SPEED] = paths[1, step] if wind[HAS_SPEEDS] else speed
 
 
+@compiled(inline=True, calls=FILES)
+def move_offsets(
+    seed: float, constants: Constants, step: int, normals: Floats, offsets: Floats
+) -> None:
+    """Take each turbine's offset from the farm's direction to `step`, by its own process."""
+    fill_normals(seed, OFFSETS + step, len(offsets), normals)
+    kept = constants.local_persistence if step else 0.0
+    fresh = constants.local_spread * math.sqrt(1.0 - kept * kept)
+    for turbine in range(len(offsets)):
+        offsets[turbine] = kept * offsets[turbine] + fresh * normals[turbine]
+
+
+@compiled(calls=FILES)
+def _fill_offsets(seed: float, constants: Constants, normals: Floats, paths: Floats) -> None:
+    for step in range(len(paths)):
+        for turbine in range(paths.shape[1]):
+            paths[step, turbine] = paths[max(step - 1, 0), turbine]
+        move_offsets(seed, constants, step, normals, paths[step])
+
+
 @compiled(calls=FILES)
 def _fill_paths(
     winds: Floats, constants: Constants, records: Floats, normals: Floats, paths: Floats
@@ -163,3 +186,12 @@ def wind_paths(farm: site.DynamicSite, conditions: site.Conditions) -> tuple[Flo
     paths = np.empty((len(winds), 2, farm.episode_steps + 1))
     _fill_paths(winds, farm.constants, farm.records, np.empty(2), paths)
     return paths[:, 0], paths[:, 1]
+
+
+def offset_paths(farm: site.DynamicSite, wind_seed: float) -> Floats:
+    """The offsets in degrees in the episode of this seed, of shape (steps + 1, turbines)."""
+    n_turbines = farm.steady.n_turbines
+    paths = np.zeros((farm.episode_steps + 1, n_turbines))
+    if farm.local_spread:
+        _fill_offsets(wind_seed, farm.constants, np.empty(n_turbines + 1), paths)
+    return paths

@@ -13,9 +13,27 @@ from wind_gym.farms.wind_farm.heights import Level, SpeedAtHeight
 from wind_gym.farms.wind_farm.layouts import Layout
 from wind_gym.farms.wind_farm.roses import UNIFORM, Rose
 from wind_gym.physics.turbines import DISK, Turbine
+from wind_gym.physics.wake_model import NIAYIFAR, WakeModel
 from wind_gym.support import checks, notes
 
 _Kind = TypeVar("_Kind", bound="BaseWindFarm")
+# What each version's defaults are, of the parameters in which versions differ.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "v0": {
+        "wake_model": "niayifar",
+        "local_spread": 0.0,
+        "compass_bias": 0.0,
+        "vane_bias": 0.0,
+        "speed_error": 0.0,
+    },
+    "v1": {
+        "wake_model": "les-fit",
+        "local_spread": 3.5,
+        "compass_bias": 5.0,
+        "vane_bias": 3.0,
+        "speed_error": 0.05,
+    },
+}
 _GRID = layouts.square_grid(inputs.DISK_DIAMETER)
 
 
@@ -24,6 +42,7 @@ class BaseWindFarm(Farm):
     """The layout, turbine and wind of a wind farm, steady or in time. `WindFarm` describes them."""
 
     CONTROL = "yaw"
+    _MORE_KEYWORDS = ("defaults",)
 
     n_turbines: int = 9
     layout: Layout | Literal["random"] = _GRID
@@ -34,15 +53,19 @@ class BaseWindFarm(Farm):
     wind_direction: float | None = None
     turbulence_intensity: float | tuple[float, float] = 0.06
     direction_error: float = 0.0
-    max_yaw: float = 30.0
+    max_yaw: float | tuple[float, float] = 30.0
     turbine_names: tuple[str, ...] | None = None
     hub_height: float | None = None
+    wake_model: WakeModel = NIAYIFAR
+    max_steering_speed: float | None = None
 
     # These are not dataclass fields, so they are no parameters and do not count in `==`.
     _notes = cast("tuple[tuple[str, str], ...]", ())  # a parameter, and a sentence about it
     _levels = cast("tuple[Level, ...]", ())  # the wind as its file gave it
     _given_speed = cast("SpeedAtHeight | None", None)  # likewise for a pinned speed
     _chosen = frozenset[str]()  # the parameters that were given, even if as their defaults
+    _defaults = "v0"  # the version whose defaults the others take
+    _given_wake_model = cast("dict[str, Any]", {})  # any `name` and parameters that were given
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -53,6 +76,7 @@ class BaseWindFarm(Farm):
         """The same layout, turbine and wind, in a farm of another kind that has its defaults."""
         other = object.__new__(kind)
         names = (*BaseWindFarm.parameter_names(), "_notes", "_levels", "_given_speed", "_chosen")
+        names += ("_defaults", "_given_wake_model")
         other._set(**{name: getattr(self, name) for name in names})
         return other
 
@@ -77,6 +101,8 @@ class BaseWindFarm(Farm):
 
     def _mark(self, name: str) -> str:
         """What follows a parameter's value in `describe`: whether it is a default."""
+        if name in DEFAULTS["v0"]:
+            return "" if name in self._chosen else " (default)"
         default = layouts.square_grid(self.rotor_diameter) if name == "layout" else None
         is_default = getattr(self, name) == (default or getattr(type(self), name))
         return " (default)" if is_default and name not in self._chosen else ""
@@ -91,16 +117,28 @@ class BaseWindFarm(Farm):
             f"Layout: {self.n_turbines:,} turbines, drawn anew for each episode."
             if self.layout == "random"
             else description.layout_line(self.layout, self.labels, self.rotor_diameter, self._mark),
-            description.turbine_line(
-                self.turbine, self.rotor_diameter, self.hub_height, self._mark
-            ),
+            description.turbine_line(self.turbine, self.rotor_diameter, self.hub_height, self._mark)
+            + f" {self._wakes_text()}",
             description.wind_line(self.rose, self.wind_speed, self.wind_direction, self._mark)
             + f" {self._turbulence_line()}",
         ]
 
+    def _wakes_text(self) -> str:
+        least, most = (
+            self.max_yaw if isinstance(self.max_yaw, tuple) else (-self.max_yaw, self.max_yaw)
+        )
+        speed = self.max_steering_speed
+        return (
+            f"The wake model is {self.wake_model.label}{self._mark('wake_model')}. Turbines steer "
+            f"from {least:g}° to {most:g}°{self._mark('max_yaw')}"
+        ) + ("." if speed is None else f", in winds of up to {speed:g} m/s.")
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data with the keys of `gym.make`. It holds what files and examples gave."""
         data = super().to_dict() | {"turbine": self.turbine.to_spec(), "rose": self.rose.to_spec()}
+        data["wake_model"] = self.wake_model.to_spec()
+        # Left out where they are as in v0, so that such a farm is stored as it always was.
+        data = {name: each for name, each in data.items() if each != DEFAULTS["v0"].get(name)}
         if self._levels and self.hub_height is not None:
             shear = heights.nearest_level(self._levels, self.hub_height).shear
             if shear:  # so that the stored rose, which is the hubs', follows a later hub height

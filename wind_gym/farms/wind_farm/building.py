@@ -8,10 +8,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from wind_gym.farms.wind_farm import heights, inputs, layouts
-from wind_gym.farms.wind_farm.base import BaseWindFarm
+from wind_gym.farms.wind_farm.base import DEFAULTS, BaseWindFarm
 from wind_gym.farms.wind_farm.heights import Level
 from wind_gym.farms.wind_farm.site import MAX_DIRECTION_ERROR, MAX_TURBULENCE
 from wind_gym.physics.turbines import DISK
+from wind_gym.physics.wake_model import WAKE_MODELS, given_wake_model
 from wind_gym.readers.options import only_options
 from wind_gym.support import checks, notes
 from wind_gym.support.air import MAX_WIND_SPEED
@@ -19,6 +20,7 @@ from wind_gym.support.air import MAX_WIND_SPEED
 _Farm = TypeVar("_Farm", bound=BaseWindFarm)
 _MAX_YAW = 45.0
 _RANDOM_TURBINES = 25
+_ABOUT_THE_EXPONENT = "yaw exponent of turbine"
 _IN_A_STORED_FARM = {"n_turbines", "layout", "turbine", "rotor_diameter", "rose", "max_yaw"}
 
 
@@ -39,7 +41,9 @@ class Builder(Generic[_Farm]):
         self.from_files: dict[str, Any] = {}
 
     def given(self, name: str) -> Any:
-        """A parameter as the user gave it; or else as a file did; or else the base's."""
+        """A parameter as the user gave it; or else a file's, the version's or the base's value."""
+        if name in DEFAULTS["v0"] and name not in self.farm._chosen:
+            return DEFAULTS[self.farm._defaults][name]
         return self.keywords.get(name, self.from_files.get(name, getattr(self.base, name)))
 
     def _set(self, **values: object) -> None:
@@ -48,15 +52,25 @@ class Builder(Generic[_Farm]):
     def build(self) -> None:
         """Set the fields, and the notes that `describe` shows."""
         base, keywords = self.base, self.keywords
-        is_stored = keywords.keys() >= _IN_A_STORED_FARM  # which lists its defaults too
-        self._set(_chosen=base._chosen.union(() if is_stored else keywords))
+        version = checks.choice(
+            "value of defaults", keywords.pop("defaults", base._defaults), DEFAULTS
+        )
+        # A stored farm lists its defaults too, but for those in which versions differ.
+        is_stored = keywords.keys() >= _IN_A_STORED_FARM
+        chosen = keywords.keys() & DEFAULTS["v0"].keys() if is_stored else keywords.keys()
+        self._set(_chosen=base._chosen.union(chosen), _defaults=version)
         with notes.collected() as made:
             self._set_turbines()
             outdated = self._set_rose()
             self._set_pins()
+            self._set_wake_model()
             self._set_control()
         replaced = {name for name in keywords if not only_options(name, keywords[name])}
-        replaced |= {heights.ABOUT_THE_SPEED, heights.ABOUT_THE_SERIES}  # made afresh each time
+        replaced |= {
+            heights.ABOUT_THE_SPEED,
+            heights.ABOUT_THE_SERIES,
+            _ABOUT_THE_EXPONENT,
+        }  # made afresh
         replaced |= {notes.CAVEAT} if "rose" in replaced else set()
         every = [
             *(note for note in base._notes if note[0] not in replaced and note not in outdated),
@@ -176,13 +190,59 @@ class Builder(Generic[_Farm]):
                 "or speed; or give wind_speed."
             )
 
+    def _set_wake_model(self) -> None:
+        """Set the model that was named, or else the default, with what was changed in it."""
+        given, turbine = self.base._given_wake_model, self.farm.turbine
+        if "wake_model" in self.keywords:
+            changes = given_wake_model(self.keywords["wake_model"])
+            given = changes if "name" in changes else given | changes
+        changes, name = dict(given), DEFAULTS[self.farm._defaults]["wake_model"]
+        name = changes.pop("name", name)
+        if (own := turbine.yaw_loss_exponent) is not None and "yaw_loss_exponent" not in changes:
+            if self.farm._defaults == "v1" and name != "niayifar":
+                changes |= given_wake_model({"yaw_loss_exponent": own})
+                notes.add_note(
+                    _ABOUT_THE_EXPONENT, f"The turbine's own yaw exponent of {own:g} is used."
+                )
+            else:
+                text = (
+                    f"Of the turbine {turbine.name!r}, this is not used: its exponent for the "
+                    f"loss in yaw, {own:g}. So gains will differ. To use it, give defaults=v1, or "
+                    "give it as wake_model.yaw_loss_exponent."
+                )
+                is_new = self.base.turbine is not turbine
+                notes.emit(notes.Note(_ABOUT_THE_EXPONENT, text, is_warning=is_new))
+        self._set(wake_model=WAKE_MODELS[name]._replace(**changes), _given_wake_model=given)
+
     def _set_control(self) -> None:
         """Set what the controller may do, and how well it knows the wind."""
-        error = self.given("direction_error")
+        error, speed = self.given("direction_error"), self.given("max_steering_speed")
         self._set(
             direction_error=checks.number("direction_error", error, 0.0, MAX_DIRECTION_ERROR),
-            max_yaw=checks.number("max_yaw", self.given("max_yaw"), 1.0, _MAX_YAW),
+            max_yaw=_yaw_limits(self.given("max_yaw")),
+            max_steering_speed=None
+            if speed is None
+            else checks.number("max_steering_speed", speed, 0.1, MAX_WIND_SPEED),
         )
+
+
+def is_a_list(given: object) -> bool:
+    """Whether a parameter that may be a number or several was given as several."""
+    return not isinstance(given, str) and bool(isinstance(given, Sequence) or np.ndim(given))  # type: ignore[arg-type]
+
+
+def _yaw_limits(given: object) -> float | tuple[float, float]:
+    """`max_yaw`: one limit for both sides, or else the least and the largest yaw."""
+    if not is_a_list(given):
+        return checks.number("max_yaw", given, 1.0, _MAX_YAW)
+    ends = checks.number_array("max_yaw", given, -_MAX_YAW, _MAX_YAW)
+    if ends.shape != (2,) or not ends[0] <= 0.0 <= ends[1] or np.abs(ends).max() < 1.0:
+        raise ValueError(
+            "max_yaw must be a number such as 25, or the least and the largest yaw with 0 between "
+            f"them and one at least 1° from it, such as [0, 20]; got {checks.shown(given)}."
+        )
+    least, most = (ends + 0.0).tolist()
+    return most if least == -most else (least, most)
 
 
 def _turbulence(given: object) -> float | tuple[float, float]:
@@ -193,7 +253,7 @@ def _turbulence(given: object) -> float | tuple[float, float]:
             f"turbulence_intensity must be from 0 to {MAX_TURBULENCE:g}, got {given}. For "
             f"{given}%, give {float(given) / 100:g}."
         )
-    if isinstance(given, str) or not (isinstance(given, Sequence) or np.ndim(given)):  # type: ignore[arg-type]
+    if not is_a_list(given):
         return checks.number("turbulence_intensity", given, 0.0, MAX_TURBULENCE)
     ends = checks.number_array("turbulence_intensity", given, 0.0, MAX_TURBULENCE)
     if ends.shape != (2,) or ends[0] > ends[1]:

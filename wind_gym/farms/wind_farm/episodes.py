@@ -60,8 +60,10 @@ class FarmBatch:
         self, draw: Draw, step: int | Ints, actions: Floats, idle: Bools | None
     ) -> tuple[Floats, Info]:
         site, yaws, steps = self._site, actions.ravel(), filled(self._size, step, np.int64)
-        yaws.clip(-1.0, 1.0, out=yaws)
-        yaws *= site.max_yaw
+        yaws *= site.yaw_scale
+        yaws.clip(*site.yaw_limits, out=yaws)
+        if site.max_steering_speed is not None:
+            yaws[~site.may_steer(self.winds[:, kernels.SPEED])] = 0.0
         if idle is not None:
             steps[idle], yaws[idle] = -1, 0.0
         results = np.empty((3, self._size))
@@ -139,9 +141,13 @@ class FarmEpisode:
 
     def step(self, rng: np.random.Generator, action: float) -> Transition:
         site, batch = self._site, self._batch
-        self._yaw[0] = yaw = site.max_yaw * (
-            action if -1.0 <= action <= 1.0 else 1.0 if action > 0.0 else -1.0
-        )
+        (least, most), yaw = site.yaw_limits, site.yaw_scale * action
+        yaw = yaw if least <= yaw <= most else most if yaw > 0.0 else least
+        if site.max_steering_speed is not None and not site.may_steer(
+            batch.winds[0, kernels.SPEED]
+        ):
+            yaw = 0.0
+        self._yaw[0] = yaw
         self._step[0] = self.steps_done
         kernels.step_envs(
             batch.frames,

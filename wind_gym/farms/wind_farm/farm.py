@@ -34,6 +34,12 @@ class WindFarm(BaseWindFarm, TurnBasedFarm):
     `turbine_names` and `hub_height` are None unless you or a file give them. The wake model is
     flat, so the height serves only to take the wind to the hubs and to set FLORIS up.
 
+    `defaults="v1"` gives it the wake model `les-fit` in place of `niayifar`, and in time local
+    winds and faulty sensors too, where you have not chosen otherwise. `wake_model` is one of those
+    names, or a dict of changes to the farm's `WakeModel`. `max_yaw` is in degrees, to either side
+    or as a pair such as `[0, 20]`. Above `max_steering_speed`, in m/s, every turbine faces the
+    wind.
+
     Examples:
         >>> WindFarm(layout=[[0, 0], [400, 30], [800, 0]], wind_speed=9).n_turbines
         3
@@ -65,6 +71,8 @@ class WindFarm(BaseWindFarm, TurnBasedFarm):
             self.direction_error,
             self.max_yaw,
             1.0 / unit,
+            self.wake_model,
+            self.max_steering_speed,
         )
 
     def observation_space(self) -> spaces.Box:

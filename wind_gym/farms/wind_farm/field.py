@@ -75,7 +75,7 @@ def flow_map(
     in_order = yaws[batch.frames[0, kernels.TURBINE].astype(np.int64)]
     acted = in_order[np.isfinite(in_order)]
     for step, yaw in enumerate(acted):
-        batch.step(lambda _: 0.0, step, np.array([yaw / farm.max_yaw]), None)
+        batch.step(lambda _: 0.0, step, np.array([yaw / farm.site.yaw_scale]), None)
     _subtract_wakes(
         batch.frames[0],
         batch.winds[0],

@@ -13,7 +13,7 @@ from wind_gym.farms.wind_farm.roses import Rose, angle_between
 from wind_gym.physics.turbines import first_fall
 from wind_gym.physics.wake_model import NIAYIFAR, WakeModel
 from wind_gym.support.air import MAX_WIND_SPEED
-from wind_gym.support.arrays import Floats, Ints
+from wind_gym.support.arrays import Bools, Floats, Ints
 
 MAX_TURBULENCE, MAX_DIRECTION_ERROR = 0.5, 10.0
 ERROR_CUT = 3.0  # standard deviations at which the direction's error is truncated
@@ -64,9 +64,10 @@ class Site:
     wind_speed: float | None
     turbulence: tuple[float, float]
     direction_error: float
-    max_yaw: float
+    max_yaw: float | tuple[float, float]
     reward_per_watt: float
     wake_model: WakeModel = NIAYIFAR
+    max_steering_speed: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Release 0.2 pickled the curve without its last row, and 0.3 with the cut-out there.
@@ -77,6 +78,25 @@ class Site:
     def plain_wake_model(self) -> WakeModel:
         """The wake model as a plain tuple, which Numba takes a microsecond faster."""
         return cast(WakeModel, tuple(self.wake_model))
+
+    @cached_property
+    def yaw_limits(self) -> tuple[float, float]:
+        """The least and the largest yaw."""
+        limit = self.max_yaw
+        return limit if isinstance(limit, tuple) else (-limit, limit)
+
+    @cached_property
+    def yaw_scale(self) -> float:
+        """The degrees of yaw that an action of 1 asks for: the larger limit's size."""
+        return max(-self.yaw_limits[0], self.yaw_limits[1])
+
+    def may_steer(self, speed: Floats) -> Bools:
+        """Whether turbines may yaw in each of these free streams."""
+        return speed <= (self.max_steering_speed or np.inf)
+
+    def limited(self, yaws: Floats, speed: Floats) -> Floats:
+        """The yaws within their limits, and 0 where the speed is too high. The two broadcast."""
+        return np.where(self.may_steer(speed), yaws.clip(*self.yaw_limits), 0.0)
 
     def layouts(self, seeds: Floats) -> Floats:
         """Positions in diameters, shape (seeds, turbines, 2), or (1, turbines, 2) if fixed."""
