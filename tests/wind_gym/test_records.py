@@ -88,6 +88,7 @@ def test_labels_that_are_no_times_still_pair_measurements():
         ("Spd80mW", ("speed", 80, "w", "mean", "")),
         ("Dir78mSStd", (None, 78, "s", "deviation", "")),
         ("Spd80mSD", ("speed_std", 80, "", "deviation", "")),
+        ("SPD80MWSTD", ("speed_std", 80, "w", "deviation", "")),
         ("spd80ms", ("speed", 80, "s", "mean", "")),
         ("Ch13_Vane_97.00m_S_Avg_Deg", ("direction", 97, "ch 13 s", "mean", "Deg")),
         ("Ch1_Anem_100.00m_N_Gust_m/s", (None, 100, "ch 1 n", "extreme", "m/s")),
@@ -118,7 +119,7 @@ def test_two_booms_are_a_question(booms):
 
 def test_a_second_anemometer_that_disagrees_is_a_warning():
     columns = {"time": TIMES, "ws_100m": SPEEDS, "wd": DIRECTIONS}
-    assert_read(columns | {"ws_100m_B": 1.01 * SPEEDS}, 100)
+    assert_read(columns | {"ws_100m_B": 1.01 * SPEEDS, "100m Z-wind": 0.1}, 100)
     with pytest.warns(UserWarning, match="'ws_100m_B' is not used. Its mean speed is"):
         assert_read(columns | {"ws_100m_B": 1.1 * SPEEDS}, 100)
 
@@ -244,3 +245,20 @@ def test_an_esri_code_in_a_layout(file, code):
     farm = WindFarm(layout=file(f"# {code}\nx,y\n800000,8399738\n801000,8399738\n"))
     # At 60° north, Mercator's scale is 2.
     assert np.hypot(*np.subtract(*farm.layout)) == pytest.approx(500, rel=0.01)
+
+
+def test_a_remark_among_the_data_is_not_taken_for_a_header(file):
+    lines = table({f"T{k}": ROW[:, k] for k in range(3)}).split("\n")
+    lines.insert(120, "# turbine speed checked")
+    assert calibrate(file("\n".join(lines))).counts["used"] == COUNT
+
+
+def test_a_roses_empty_lines_do_not_make_a_year():
+    hours = pd.date_range("2023-01-01", periods=8760, freq="1h")
+    columns = {
+        "time": hours,
+        "ws": np.where(hours.month == 2, 8, np.nan),
+        "wd": hours.day_of_year + 90,
+    }
+    with pytest.warns(UserWarning, match="have a gap"):
+        assert "holds only 28 days" in WindFarm(rose=columns).describe()

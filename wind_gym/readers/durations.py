@@ -8,7 +8,7 @@ from wind_gym.support.notes import Note, add_note, emit
 GAP = 1.5  # a step between records of more than this many usual ones is a gap
 SHIFTED_MEAN = 0.02  # a share of the mean speed that is worth a warning: some 5% of the energy
 _BRIDGED = 600.0  # seconds; ten-minute means leave as much unknown
-_NEIGHBOURS = 21  # the steps around a record that tell the logger's interval there
+_NEIGHBOURS = 41  # the steps around a record that tell the logger's interval there
 _DAYS_OF_MOST_SEASONS = 300
 
 

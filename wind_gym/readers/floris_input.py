@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wind_gym.readers import yaml_values
-from wind_gym.readers.frequencies import intensities, mean_turbulence
+from wind_gym.readers.frequencies import mean_turbulence
 from wind_gym.readers.turbine_yaml import floris_turbine, hub_height, one_definition
 from wind_gym.readers.yaml_loading import YAML_SUFFIXES, load_yaml
 from wind_gym.readers.yaml_values import NO_WIND, Keys, number, numbers, text
@@ -36,7 +36,7 @@ def read(data: TrackedKeys, account: Account, path: Path, overrides: Keys) -> di
     found |= _turbine(farm, flow, path, overrides)
     if "turbulence_intensity" not in overrides and flow.get("turbulence_intensities", []) != []:
         turbulence = numbers(flow, "turbulence_intensities", gaps=True)
-        found["turbulence_intensity"] = mean_turbulence(intensities(turbulence.ravel()))
+        found["turbulence_intensity"] = mean_turbulence(turbulence.ravel())
     if "rose" not in overrides:
         found |= _wind(path.stem, flow, overrides)
     for key in ("heterogeneous_inflow_config", "het_map", "wind_veer"):

@@ -148,20 +148,14 @@ def weights_of_records(directions: Floats, speeds: Floats, times: Ints | None = 
     `times` are in microseconds, in any order. Without them, all records count alike.
     """
     weights = np.isfinite(known_directions(directions) + known_speeds(speeds)).astype(np.float64)
-    if times is None or not (weights * (is_timed := times > np.iinfo(np.int64).min)).any():
+    if times is None or not np.diff(times[is_timed := times > np.iinfo(np.int64).min]).any():
         return weights
-    distinct, which = np.unique(times[is_timed], return_inverse=True)
-    seconds, lasting = (
-        distinct / 1e6,
-        np.median(np.diff(distinct) / 1e6) if len(distinct) > 1 else 0.0,
-    )
-    by_time = np.full(len(distinct), np.nan)
-    by_time[which] = known_speeds(speeds)[is_timed]
-    if (found := durations(seconds, by_time, "rose")) is not None:
-        weights[is_timed] *= found[which] / found.mean()
-        lasting = found.mean()
-    if lasting and (text := part_of_a_year(float(lasting) * len(distinct), "rose")):
+    distinct, first, which = np.unique(times[is_timed], return_index=True, return_inverse=True)
+    found = durations(distinct / 1e6, known_speeds(speeds[is_timed][first]), "rose")
+    lasting = np.full(len(distinct), np.median(np.diff(distinct)) / 1e6) if found is None else found
+    if text := part_of_a_year(lasting[np.bincount(which, weights[is_timed]) > 0].sum(), "rose"):
         add_note(CAVEAT, text)
+    weights[is_timed] *= 1.0 if found is None else found[which] / found.mean()
     return weights
 
 
@@ -232,8 +226,8 @@ def intensities(values: Floats, is_percent: bool = False) -> Floats:
 
 
 def mean_turbulence(values: Floats, weights: Floats | None = None) -> float:
-    """One intensity for all winds, from `intensities` that are weighted by frequency."""
-    weights = np.ones_like(values) if weights is None else weights
+    """One intensity for all winds, weighted by frequency, without gaps and sentinels."""
+    values, weights = intensities(values), np.ones_like(values) if weights is None else weights
     if not (known := np.isfinite(values) & (weights > 0.0)).any():
         raise ValueError("The turbulence has no values. Give turbulence_intensity as well.")
     if left_out := np.count_nonzero((weights > 0.0) & ~known):

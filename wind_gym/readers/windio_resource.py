@@ -250,9 +250,7 @@ def _turbulence(resource: Resource, has_own_rose: bool) -> dict[str, float]:
             if not has_own_rose:
                 raise
             warn(f"The file's turbulence is a plain mean, by no frequency. Give {TURBULENCE}.")
-    return {
-        TURBULENCE: frequencies.mean_turbulence(frequencies.intensities(values.ravel()), weights)
-    }
+    return {TURBULENCE: frequencies.mean_turbulence(values.ravel(), weights)}
 
 
 def _weights(resource: Resource, by_speed: bool) -> Floats:

@@ -157,15 +157,14 @@ class LineReader:
             return np.arange(self._untimed - len(part), self._untimed), np.full(len(part), NO_TIME)
         keys, as_written, _ = self._times.read(part, plan.time)
         if (unread := keys == NO_TIME).any():  # what is no time can still pair lines
-            first, *rest = (part.cells(at)[unread] for at in plan.time)
-            for cells in rest:
-                joined = (
-                    first.map(status_key).astype(object)
-                    + " "
-                    + cells.map(status_key).astype(object)
+            joined, *others = (self._labels(part.cells(at)[unread]) for at in plan.time)
+            for labels in others:
+                is_known = (joined != NO_TIME) & (labels != NO_TIME)
+                joined = np.where(
+                    is_known, pd.util.hash_array(joined).view(np.int64) ^ labels, NO_TIME
                 )
-                first = joined.where(first.notna() & cells.notna())
-            keys[unread] = self._labels(first)
+                self.is_sortable &= not is_known.any()
+            keys[unread] = joined
         return keys, as_written
 
     def _labels(self, cells: Cells) -> Ints:
@@ -196,10 +195,8 @@ class LineReader:
                 f"{option('columns', 'time')}, or drop {option('start')} and {option('end')}."
             )
         inside: Bools = dated & ~unread
-        for bound, keeps in (
-            (self._selection.start, np.greater_equal),
-            (self._selection.end, np.less_equal),
-        ):
+        bounds = self._selection.start, self._selection.end
+        for bound, keeps in zip(bounds, (np.greater_equal, np.less_equal), strict=True):
             if bound is not None:
                 instant = bound.to_datetime64().astype("datetime64[us]").astype(np.int64)
                 inside &= keeps(as_written if bound.tz is None else keys, instant)

@@ -81,7 +81,8 @@ def _flag_other_anemometers(columns: Columns, speeds: Floats) -> None:
     """A plainer name does not make an anemometer the right one, if another beside it disagrees."""
     own, factor = columns.meaning("speed"), columns.factor("speed", "speed")
     for at in set(columns.candidates("speed")) & set(columns.others()) if own.height else ():
-        if columns.meaning(at).height == own.height and columns.is_numeric(at):
+        said = columns.meaning(at)
+        if said.height == own.height and not said.vague and columns.is_numeric(at):
             other = frequencies.known_speeds(columns.cells(at).to_numpy(float) * factor)
             both = np.isfinite(speeds + other)
             if abs((other - speeds)[both].sum()) > SHIFTED_MEAN * speeds[both].sum():

@@ -98,10 +98,8 @@ def find_header(lines: list[str], dialect: Dialect, recognises: KnownNames) -> t
         last += 1
     for index in (index for index in others if last < index <= last + 2):
         if all(map(_LOGGERS_STATISTIC.fullmatch, cells[index])):  # as in a TOA5 file
-            merged, levels = (
-                list(map(_with_statistic, merged, _padded(cells[index], width))),
-                [*levels, index],
-            )
+            merged = list(map(_with_statistic, merged, _padded(cells[index], width)))
+            levels.append(index)
     near = [index for index in units if levels[0] - 1 <= index and len(cells[index]) > 1]
     start = max([last, *near]) + 1
     # What lies between the header and the first full line is more header, or data with gaps.
@@ -163,9 +161,8 @@ def _cells(line: str, dialect: Dialect) -> list[str]:
 def _names_enough(cells: list[str], dialect: Dialect) -> bool:
     """Whether a line names at least half of the columns, and so is no title."""
     filled = sum(map(bool, cells))
-    return len(cells) >= dialect.filled and filled >= max(
-        min(2, dialect.width), (dialect.filled + 1) // 2
-    )
+    fewest = max(min(2, dialect.width), (dialect.filled + 1) // 2)
+    return len(cells) >= dialect.filled and filled >= fewest
 
 
 def _levels(

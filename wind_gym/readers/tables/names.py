@@ -36,6 +36,7 @@ _HEIGHT = re.compile(
     rf"({_BOOM}|[ _-](?i:{_BOOM}|north|south|east|west))?"
     r"(?=$|[^A-Za-z/]|[A-Z][a-z]|SD|STD|AVG|M[AEI]|(?i:agl))"
 )
+_BOOM_IN_ANY_CASE = re.compile(r"(?i)(?<=spd|dir)(\d\d+)m ?([nsew]{1,3})(?=st?d|m[ai]|[^a-z]|$)")
 # As in ws_100. A lower number, or one with a leading zero, counts sensors or turbines.
 _BARE_HEIGHT = re.compile(r"(?i)(?<![\d.])([1-9]\d\d?(?:\.\d+)?)(?![\d.]|[ _-]?min)")
 # A logger's channel, or its code for a kind of mean. Like a boom, it tells two sensors apart.
@@ -108,18 +109,16 @@ def words(name: str) -> Words:
 @lru_cache(maxsize=4096)
 def meaning(name: str, unit: str = "") -> Meaning:
     """Parse a column's name. `unit` is the one that its header gives."""
-    stem = re.sub(r"(?i)(?<=spd|dir)(\d\d+)m([nsew]{1,3})(?![a-z])", r"\1m_\2", name)
-    height, boom = None, ""
-    for pattern in (_HEIGHT, _CHANNEL):  # first, or the mW of Spd80mW would be a unit
-        if found := pattern.search(stem):
-            height = height if pattern is _CHANNEL else heights_in(found[0])[0] or None
-            boom = f"{found[0] if pattern is _CHANNEL else found[3] or ''} {boom}"
-            stem = f"{stem[: found.start()]} {stem[found.end() :]}"
+    stem, height, boom = _BOOM_IN_ANY_CASE.sub(r"\1m_\2_", name), None, ""
+    if found := _HEIGHT.search(stem):  # before the unit, which the mW of Spd80mW is not
+        height, boom = heights_in(found[0])[0] or None, found[3] or ""
+        stem = _HEIGHT.sub(" ", stem, count=1)
+    if found := _CHANNEL.search(stem):
+        stem, boom = _CHANNEL.sub(" ", stem, count=1), f"{found[0]} {boom}"
     stem, own_unit = split_unit(stem)
     said = _with_phrases(words(stem))
-    statistic = next(
-        (key for key, known in vocabulary.STATISTICS.items() if known & set(said)), "mean"
-    )
+    statistics = [key for key, known in vocabulary.STATISTICS.items() if known & set(said)]
+    statistic = next(iter(statistics), "mean")
     said = tuple(word for word in said if word not in vocabulary.STATISTICS["sample"])
     if height and vocabulary.FROM_THE_NACELLE.isdisjoint(set(said) - {"vane"}):
         said = tuple(vocabulary.ON_A_MAST.get(word, word) for word in said)
@@ -132,11 +131,9 @@ def meaning(name: str, unit: str = "") -> Meaning:
     if height is None and bare and not is_turbine_label(owner):
         height, stem = float(bare[1]), stem.replace(bare[0], " ", 1)
         extra = tuple(word for word in owner if word not in plain(bare[0]))
-    label = (*plain(boom), *reading.label)
-    return Meaning(
-        reading.role, label, reading.foreign, reading.vague, quantity, owner, extra, height,
-        plain(boom), statistic, own_unit, stem,
-    )  # fmt: skip
+    reading = reading._replace(label=(*plain(boom), *reading.label))
+    parts = quantity, owner, extra, height, plain(boom), statistic, own_unit, stem
+    return Meaning(*reading[:4], *parts)
 
 
 def _reading(said: Words, unit: str) -> Meaning:
@@ -181,7 +178,7 @@ def _on_a_site(said: Words, statistic: str, unbracketed: Words) -> tuple[str | N
         quantity, explained = "turbulence", explained | vocabulary.TURBULENCE | {"intensity"}
     elif role == "speed" and statistic == "deviation":
         quantity, statistic = "speed_std", "mean"
-        explained |= vocabulary.STATISTICS["deviation"] | {"dev", "deviation"}
+        explained |= vocabulary.STATISTICS["deviation"] | {"standard"}
     owner = tuple(word for word in label if word not in explained)
     is_other = is_foreign(owner) or statistic in ("deviation", "extreme")
     is_other |= quantity in ("nacelle", "vane") and not _is_short(owner)
@@ -202,10 +199,7 @@ def fit(name: str, role: str) -> int | None:
         ranks.append(1)
     if role == "time" and names_time(name):
         ranks.append(0)
-    is_spread = (role in AT_A_HEIGHT or role == "power") and said.statistic in (
-        "deviation",
-        "extreme",
-    )
+    is_spread = role in AT_A_HEIGHT and said.statistic in ("deviation", "extreme")
     patterns = () if is_spread else vocabulary.PATTERNS.get(role, ())
     first = 2 * (role in QUANTITIES)
     ranks += [at for at, each in enumerate(patterns, first) if re.fullmatch(each, letters)]
@@ -214,12 +208,9 @@ def fit(name: str, role: str) -> int | None:
 
 def without_samples(found: Mapping[int, Meaning]) -> list[int]:
     """The columns of one role, without spot samples where there are means at their height."""
-    means = {
-        each.height for each in found.values() if each.statistic != "sample" and not each.vague
-    }
-    return [
-        at for at, each in found.items() if each.statistic != "sample" or each.height not in means
-    ]
+    samples = {at for at, each in found.items() if each.statistic == "sample"}
+    with_means = {found[at].height for at in found.keys() - samples if not found[at].vague}
+    return [at for at in found if at not in samples or found[at].height not in with_means]
 
 
 def compact(name: str) -> str:

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from itertools import chain, islice
 from typing import IO, Any
@@ -37,29 +37,30 @@ class TextSource(Source):
     ) -> None:
         self.name, self._opener, self._encoding = name, opener, encoding
         self._later_comments: list[str] = []
-        self._skipped = 0  # the lines of a preamble that would hide the table
         failure, merit = None, 0
         try:
-            self._find_table(recognises)
-            merit = recognises.merit(self.header.names)
+            merit = self._find_table(recognises, 0)
         except NoTableError as error:
             failure = error
         if start := preamble_length(self._lines(), recognises, merit):
             preamble = list(filter(str.strip, dict.fromkeys(islice(self._lines(), start))))
-            self._skipped, preamble = start, preamble[:_MOST_COMMENTS]
-            self._find_table(recognises)
-            self._above += preamble
-            comments = (*map(uncommented, preamble), *self.header.comments)
-            self.header = replace(self.header, comments=comments)
-        elif failure:
+            with suppress(NoTableError):
+                if self._find_table(recognises, start) > merit:
+                    self._above += preamble[:_MOST_COMMENTS]
+                    comments = (*map(uncommented, preamble[:_MOST_COMMENTS]), *self.header.comments)
+                    self.header = replace(self.header, comments=comments)
+                    return
+            self._find_table(recognises, 0)  # that line was a remark among the data
+        if failure:
             raise failure
 
     def _lines(self) -> Iterator[str]:
         for block in self._blocks():
             yield from block.removesuffix("\n").split("\n")
 
-    def _find_table(self, recognises: KnownNames) -> None:
-        self._quotes_stamps = False
+    def _find_table(self, recognises: KnownNames, skipped: int) -> int:
+        """Find the dialect and the header after so many lines. Returns the header's merit."""
+        self._skipped, self._quotes_stamps = skipped, False
         lines, later = self._sniffed_lines()
         self._dialect = sniff(lines, later)
         head = "\n".join(lines)
@@ -77,6 +78,7 @@ class TextSource(Source):
                 lines, self._dialect = joined_lines, joined
         self.header, self._start = find_header(lines, self._dialect, recognises)
         self._above = [line for line in dict.fromkeys(lines[: self._start]) if len(line) > 2]
+        return recognises.merit(self.header.names) if self.header.named else 0
 
     def chunks(
         self, columns: Sequence[int], as_text: Collection[int] = (), literal: bool = False

@@ -53,15 +53,15 @@ GENERATOR = _words("generator gen generatrice generador generateur")
 # These make it something other than a turbine's mean reading.
 STATISTICS = {
     "deviation": _words(
-        "std stddev stdev stdv sd sdev sigma standard dispersion abweichung standardabweichung "
-        "ecart desviacion"
+        "std stddev stdev stdv sd sdev sigma dev deviation dispersion abweichung "
+        "standardabweichung ecart desviacion"
     ),
     "extreme": _words("min minimum minimal max maximum maximal maxima minima peak gust"),
     "sample": _words("smp sample spot inst instant instantaneous momentan"),
 }
 TURBULENCE = _words("ti turbulence turbulenz turbulencia")
 _DERIVED = _words(
-    "dev deviation var variance median count counts samples sum range rms endvalue last error err "
+    "standard var variance median count counts samples sum range rms endvalue last error err "
     "diff difference delta deficit loss lost ratio cubed squared sin cos shear veer vertical vert "
     "lateral lag flag quality valid availability uncertainty bin"
 ).union(STATISTICS["deviation"], STATISTICS["extreme"], TURBULENCE)
