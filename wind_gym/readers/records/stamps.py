@@ -102,7 +102,11 @@ class StampReader:
         if numbers is None:
             return _with_format(texts, spelling)
         swapped = spelling.replace("%d", "\0").replace("%m", "%d").replace("\0", "%m")
-        dmy, mdy = (_with_format(texts, each) for each in (spelling, swapped))
+        # pandas is slow to fail, so it gets only stamps with a possible month.
+        dmy, mdy = np.full((2, len(texts)), np.datetime64("NaT", "us"))
+        for dates, each, start in ((dmy, spelling, r"\d+\D"), (mdy, swapped, "")):
+            has_month = texts.str.match(start + r"(0?\d|1[0-2])\D").to_numpy(bool)
+            dates[has_month] = _with_format(texts[has_month], each)
         for order, own, other in (("dmy", dmy, mdy), ("mdy", mdy, dmy)):
             self.shown |= {order} if (np.isnat(other) & ~np.isnat(own)).any() else set()
         # The column's name may spell the order out, and no country writes month.day.year.

@@ -131,9 +131,9 @@ def meaning(name: str, unit: str = "") -> Meaning:
     if height is None and bare and not is_turbine_label(owner):
         height, stem = float(bare[1]), stem.replace(bare[0], " ", 1)
         extra = tuple(word for word in owner if word not in plain(bare[0]))
-    reading = reading._replace(label=(*plain(boom), *reading.label))
+    label = (*plain(boom), *reading.label)
     parts = quantity, owner, extra, height, plain(boom), statistic, own_unit, stem
-    return Meaning(*reading[:4], *parts)
+    return Meaning(reading.role, label, reading.foreign, reading.vague, *parts)
 
 
 def _reading(said: Words, unit: str) -> Meaning:
