@@ -142,7 +142,7 @@ def test_a_ground_station_beside_a_lidar_is_a_question():
     assert (record.speeds.tolist(), record.directions.tolist()) == ([*SPEEDS], [*DIRECTIONS])
 
 
-@pytest.mark.parametrize("count", [30, 450, 3000])
+@pytest.mark.parametrize("count", [30, 450, 6000])
 @pytest.mark.parametrize(
     "line", ["Channel:\t{0}\nType:\tspare\n", "2020-01-01,{0},1.5,serviced,\n", "gain {0},0.5\n"]
 )
@@ -154,6 +154,7 @@ def test_named_columns_are_found_under_any_preamble(file, line, count):
     )
     path = file(preamble + table({"a": SPEEDS, "b": DIRECTIONS}, sep=";", decimal=","))
     assert_read(path, columns={"speed": "a", "direction": "b"})
+    preamble = preamble.partition("\n")[2]
     long = pd.concat(pd.DataFrame({"time": TIMES, "id": k, "a": ROW[:, k]}) for k in range(3))
     fit = calibrate(
         file(preamble + long.to_csv(index=False)), columns={"speed": "a", "turbine": "id"}
@@ -188,6 +189,7 @@ def test_turbulence_comes_from_its_own_column_or_else_from_a_deviation():
     [
         ({"air_density": 1.0}, "1 kg/m³"),
         ({"weight": np.arange(COUNT) % 3}, "'weight' is not used"),
+        ({"CH1SD": 0.8}, "depends on turbulence.*speed_std"),
         ({"TI raw": 0.1, "TI filtered": 0.2}, "depends on turbulence"),
     ],
 )

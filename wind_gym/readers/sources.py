@@ -36,7 +36,7 @@ def open_source(file: FarmFile, roles: Collection[str]) -> Source:
             f"{file.path} is not a table. Give a table as the {file.parameter}, or give the whole "
             "plant's windIO or FLORIS file as the scenario."
         )
-    known = KnownNames(lambda name: bool(roles_of(name)), list(file.columns.values()))
+    known = KnownNames(lambda name: bool(roles_of(name)), [*file.columns.values()], are_needed=True)
     sources = open_sources([file.path], file.encoding, file.sheet or EVERY_SHEET, known)[0]
     titled = [
         each for each in sources if file.parameter in each.name[len(str(file.path)) :].lower()

@@ -14,12 +14,14 @@ Instants = NDArray[np.datetime64]  # in microseconds, with NaT for a gap
 Spans = NDArray[np.timedelta64]
 
 NO_TIME = np.iinfo(np.int64).min  # NaT as an integer
+_NO_INSTANT, _NO_OFFSET = np.datetime64("NaT", "us"), np.timedelta64("NaT", "us")
 HOUR = 3_600_000_000  # in microseconds
 OFFSET = re.compile(
     r"(?:[:h]\d\d|T\d{4,6})(?:[.,]\d+)?(?: ?[AP]M)?"
     r"(\s*(?:Z|UTC|GMT|(?:UTC|GMT)?\s*([-+])(\d\d?):?(\d\d)?))$"
 )
 _MAX_SPELLINGS = 6
+_BLOCK = 2**17  # stamps; pandas takes several times their size to parse them
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2\d\d")
 # Spellings that pandas does not read: 2024年1月31日, 13.50.00, 13h50 and 13:50:00,5.
 _RESPELLINGS = {
@@ -56,26 +58,22 @@ class StampReader:
         """
         if cells.dtype.kind == "M" and not is_clock:
             written = instants(cells.dt.tz_localize(None))
-            utc = (
-                np.datetime64("NaT") if cells.dt.tz is None else instants(cells.dt.tz_convert(None))
-            )
+            utc = _NO_INSTANT if cells.dt.tz is None else instants(cells.dt.tz_convert(None))
             return written, written - utc
         codes, distinct = pd.factorize(cells)
         texts, offsets = _without_offsets(pd.Series(distinct).astype(str).str.strip())
         if is_clock:  # a spreadsheet gives a time of day its own first date
             texts = texts.str.replace(r"^(1899-12-3\d|1900-01-01)[ T]", "", regex=True)
-        written = self._parsed("1970-01-01 " + texts if is_clock else texts, name)
+        blocks = (texts.iloc[at : at + _BLOCK] for at in range(0, len(texts) + 1, _BLOCK))
+        start = "1970-01-01 " * is_clock
+        written = np.concatenate([self._parsed(start + block, name) for block in blocks])
         if is_clock and (left := np.isnat(written) & texts.str.contains(":").to_numpy()).any():
-            spans = pd.to_timedelta(
-                texts[left].str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True), errors="coerce"
-            )
-            written[left] = instants(pd.Timestamp(0) + spans)
-        return np.append(written, np.datetime64("NaT"))[codes], np.append(
-            offsets, np.timedelta64("NaT")
-        )[codes]
+            spans = texts[left].str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+            written[left] = instants(pd.Timestamp(0) + pd.to_timedelta(spans, errors="coerce"))
+        return np.append(written, _NO_INSTANT)[codes], np.append(offsets, _NO_OFFSET)[codes]
 
     def _parsed(self, texts: Cells, name: str) -> Instants:
-        parsed: Instants = np.full(len(texts), np.datetime64("NaT", "us"))
+        parsed: Instants = np.full(len(texts), _NO_INSTANT)
         if any(re.match(r"\d{4}", text) for text in texts.iloc[:: len(texts) // 20 + 1]):
             parsed = _with_format(texts, "ISO8601")
             self.has_iso_dates |= bool((parsed > np.datetime64("1971")).any())
@@ -98,12 +96,12 @@ class StampReader:
         """The stamps that are spelt as the first one is."""
         numbers = _DAY_AND_MONTH.match(texts.iloc[0])
         if (spelling := _spelling(texts.iloc[0], numbers)) is None:
-            return np.full(len(texts), np.datetime64("NaT", "us"))
+            return np.full(len(texts), _NO_INSTANT)
         if numbers is None:
             return _with_format(texts, spelling)
         swapped = spelling.replace("%d", "\0").replace("%m", "%d").replace("\0", "%m")
         # pandas is slow to fail, so it gets only stamps with a possible month.
-        dmy, mdy = np.full((2, len(texts)), np.datetime64("NaT", "us"))
+        dmy, mdy = np.full((2, len(texts)), _NO_INSTANT)
         for dates, each, start in ((dmy, spelling, r"\d+\D"), (mdy, swapped, "")):
             has_month = texts.str.match(start + r"(0?\d|1[0-2])\D").to_numpy(bool)
             dates[has_month] = _with_format(texts[has_month], each)
@@ -114,7 +112,7 @@ class StampReader:
         hint = ("mdy" if spelt[1][0] in "mM" else "dmy") if spelt else "dmy" * (numbers[2] == ".")
         order = self.order or min(self.shown, default=hint or "dmy")
         shifts = mdy - dmy
-        if (differ := np.abs(shifts) > np.timedelta64(0)).any():
+        if (differ := np.abs(shifts) > np.timedelta64(0, "us")).any():
             self.assumed.add(order)
             self.ambiguous = self.ambiguous if hint else texts[differ].iloc[0]
             self.spans_days |= bool(np.ptp(shifts[~np.isnat(shifts)]))
@@ -127,7 +125,7 @@ def _without_offsets(texts: Cells) -> tuple[Cells, Spans]:
     # An offset makes a stamp longer, so one stamp of each length shows whether there are any.
     tried = [*texts[~texts.str.len().duplicated()], *texts.iloc[:: len(texts) // 20 + 1]]
     if not any(map(OFFSET.search, tried)):
-        return texts, np.full(len(texts), np.timedelta64("NaT", "us"))
+        return texts, np.full(len(texts), _NO_OFFSET)
     bare, minutes = texts.tolist(), np.full(len(texts), np.nan)
     for at, found in enumerate(map(OFFSET.search, bare)):
         if found:

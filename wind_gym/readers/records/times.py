@@ -55,7 +55,7 @@ class TimeReader(StampReader):
         column = {form: at for at, form in forms.items()}
         written, offsets, scale = self._start(table, column)
         if len(forms) > 1 and (len(column) < len(forms) or column.keys() & {"stamp", "text"}):
-            written[:] = np.datetime64("NaT")  # it is not known how they add up
+            written[:] = np.datetime64("NaT", "us")  # it is not known how they add up
         if (at := column.get("clock")) is not None and table.cells(at).dtype.kind != "m":
             clock, offsets = self.stamps(table.cells(at), table.names[at], is_clock=True)
             written = written + (clock - _START_OF_1970)

@@ -170,12 +170,10 @@ def read_turbulence(columns: Columns, speeds: Floats | None = None) -> Floats | 
     Without a column of its own, it is the standard deviation of records' `speeds` over them.
     """
     roles = ("turbulence",) if speeds is None else ("turbulence", "speed_std")
-    unused = {}
+    unused: dict[int, str] = {}
     for role in sorted(roles, key=lambda role: role not in columns.file.columns):
         said = {at: columns.meaning(at) for at in columns.candidates(role) if columns.has_any(at)}
-        for at in said:
-            remedy = f"To use it, name it with {columns.file.option(f'columns.{role}')}."
-            unused[at] = f"The gain from steering depends on turbulence. {remedy}"
+        unused |= dict.fromkeys(said, role)
         own = columns.meaning(columns.found["speed"]).sensor if "speed" in columns else None
         found = [at for at in said if said[at].sensor == own or role in columns.file.columns]
         # An intensity from nearby will do, and another anemometer's deviation will not.
@@ -194,8 +192,14 @@ def read_turbulence(columns: Columns, speeds: Floats | None = None) -> Floats | 
         if np.isfinite(values).any():
             return values
         columns.account.forget(columns.label(role))
-    for at, text in unused.items():
-        columns.warn_if_unused(at, text)
+    for at in columns.others() if speeds is not None else ():
+        said_of = columns.meaning(at)  # such as SD, which does not say of what
+        is_bare = said_of.statistic == "deviation" and not said_of.role
+        if is_bare and len(vocabulary.FOREIGN.intersection(said_of.label)) == 1:
+            unused[at] = "speed_std"
+    for at, role in unused.items():
+        remedy = f"If it gives that, name it with {columns.file.option(f'columns.{role}')}."
+        columns.warn_if_unused(at, f"The gain from steering depends on turbulence. {remedy}")
     return None
 
 

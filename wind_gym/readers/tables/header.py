@@ -28,10 +28,12 @@ class KnownNames:
     Attributes:
         test: Whether the caller recognises a name.
         given: The names that the user gave.
+        are_needed: Whether all of those must be in this table, and as whole names.
     """
 
     test: Callable[[str], bool]
     given: Collection[str] = ()
+    are_needed: bool = False
 
     def __call__(self, cell: str) -> bool:
         return self.test(cell) or any(called([cell], name) for name in self.given)
@@ -129,7 +131,9 @@ def preamble_length(lines: Iterable[str], recognises: KnownNames, merit: int) ->
                 merit, start = own, max(after_data, at - 2)
         above.clear()
         after_data, in_a_row = index + 1, in_a_row + 1
-        if merit == _FULL_MERIT or in_a_row > _MOST_DATA_IN_A_PREAMBLE:
+        # Without the user's names the file would be refused, so there is nothing to lose.
+        is_lost = recognises.given and merit < (2 if recognises.are_needed else 1)
+        if merit == _FULL_MERIT or (in_a_row > _MOST_DATA_IN_A_PREAMBLE and not is_lost):
             break
     return start
 

@@ -78,7 +78,7 @@ class TextSource(Source):
                 lines, self._dialect = joined_lines, joined
         self.header, self._start = find_header(lines, self._dialect, recognises)
         self._above = [line for line in dict.fromkeys(lines[: self._start]) if len(line) > 2]
-        return recognises.merit(self.header.names) if self.header.named else 0
+        return recognises.merit(self.header.names)
 
     def chunks(
         self, columns: Sequence[int], as_text: Collection[int] = (), literal: bool = False

@@ -53,7 +53,7 @@ GENERATOR = _words("generator gen generatrice generador generateur")
 # These make it something other than a turbine's mean reading.
 STATISTICS = {
     "deviation": _words(
-        "std stddev stdev stdv sd sdev sigma dev deviation dispersion abweichung "
+        "std stddev stdev stdv sd sdev sigma σ dev deviation dispersion abweichung "
         "standardabweichung ecart desviacion"
     ),
     "extreme": _words("min minimum minimal max maximum maximal maxima minima peak gust"),
@@ -222,7 +222,9 @@ PATTERNS = {
     ),
     "weibull_a": (r"(weibull)?(a|c|scale)(param(eter)?)?",),
     "weibull_k": (r"(weibull)?(k|shape)(param(eter)?)?",),
-    "turbulence": (rf"(mean|avg|amb(ient)?)?(ti|turbulence(intensit(y|ies))?){_STATISTIC}",),
+    "turbulence": (
+        rf"(mean|avg|amb(ient)?)?(ti|turbulence|turb(ulen(ce|z))?int(ensit[a-z]+)?){_STATISTIC}",
+    ),
     "height": (r"(measurement|ref(erence)?|sensor|hub)?heights?(agl)?|z|(mess)?hohe",),
     "weight": (r"(state|sample)?weight(s|ing)?|prob(ability)?|freqval",),
     # What only labels a line, and cannot change an answer.
@@ -232,7 +234,9 @@ PATTERNS = {
         r"|description|date|year|url|unnamed\d*)s?|(serial)?(no|nr)|ref|row|col(umn)?|",
     ),
     "power_density": (r"(mean|wind)?(power|energy)density|w?pd",),
-    "air_density": (r"(avg|mean)?((air)?dens(ity)?|rho(air)?|luftdichte)(at)?(\d+m?)?(avg|mean)?",),
+    "air_density": (
+        r"(avg|mean)?((air)?dens(ity)?|rho(air)?|luftdichte)(at)?(\d+m?)?(avg|mean|kgm3)*",
+    ),
     "eastward": (r"u(wind|component(ofwind)?)?|eastwardwind",),
     "northward": (r"v(wind|component(ofwind)?)?|northwardwind",),
 }
