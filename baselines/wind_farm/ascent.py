@@ -361,9 +361,12 @@ def drop_idle_yaws(problem: Problem, best: Floats) -> None:
     for step in range(len(best)):
         yaw = best[step]
         # The first-order estimate spares most turbines a run of the whole farm.
-        if yaw_value(problem, step, yaw) - yaw_value(problem, step, 0.0) >= least * yaw * yaw:
+        earned = yaw_value(problem, step, yaw) - yaw_value(problem, step, 0.0) if yaw else 0.0
+        if earned >= least * yaw * yaw:
             continue
         best[step] = 0.0
+        if abs(yaw) < _SHORTEST_STRIDE:  # the search's own imprecision
+            continue
         if most - watts_at(problem, best) >= least * yaw * yaw:
             best[step] = yaw
         most = watts_at(problem, best)

@@ -5,6 +5,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -68,14 +69,15 @@ def compiled(inline: bool = False, calls: tuple[str, ...] = ()) -> Callable[[_Fu
     return decorate
 
 
-def without_dispatch(kernel: _Function, arguments: tuple[object, ...]) -> _Function:
-    """A kernel's machine code for arguments of these types, which it then takes unchecked.
+def bound(kernel: Any, *arguments: object) -> Callable[[], None]:
+    """A kernel with these arguments, for calling it often. It cannot be pickled.
 
-    That saves the microsecond in which Numba looks up each call's types.
+    It goes straight to the machine code, which saves the microsecond in which Numba looks up each
+    call's types.
     """
-    if _IS_INTERPRETED:
-        return kernel
-    return cast(_Function, kernel.compile(tuple(map(numba.typeof, arguments))))  # type: ignore[attr-defined]
+    if not _IS_INTERPRETED:
+        kernel = kernel.compile(tuple(map(numba.typeof, arguments)))
+    return partial(kernel, *arguments)
 
 
 class _CompilingNotice(event.Listener):

@@ -12,7 +12,7 @@ from wind_gym.farms.dynamic.site import PATHS, Conditions, DynamicSite
 from wind_gym.farms.dynamic.state import State
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values
-from wind_gym.support.compiling import without_dispatch
+from wind_gym.support.compiling import bound
 from wind_gym.support.parallel import in_parallel
 
 _TURBINES_PER_THREAD = 1_024  # fewer take less time than waking a thread does
@@ -175,26 +175,16 @@ class DynamicEpisode:
         self._outputs = self._batch.new_outputs()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: each
-            for name, each in vars(self).items()
-            if name not in ("_arguments", "_own_outputs", "_step")
-        }
-
-    def __setstate__(self, stored: dict[str, Any]) -> None:
-        vars(self).update(stored)
-        self._bind()
-
-    def _bind(self) -> None:
-        """Gather the arguments of `kernels.step` once, and not at each step."""
-        inputs = (self._action, self._idle)
-        self._arguments = (*self._batch.kernel_arguments(), inputs, self._outputs, 0, 1)
-        scalars, arrays, observations = self._outputs
-        self._own_outputs = scalars[:, 0], arrays[:, 0], observations[0]
+        return {name: each for name, each in vars(self).items() if name != "_bound"}
 
     @cached_property
-    def _step(self) -> Callable[..., None]:
-        return without_dispatch(kernels.step, self._arguments)
+    def _bound(self) -> tuple[Callable[[], None], Floats, Floats, Observations]:
+        """The kernel with its arguments, which are gathered once, and this episode's outputs."""
+        inputs, (scalars, arrays, observations) = (self._action, self._idle), self._outputs
+        take_step = bound(
+            kernels.step, *self._batch.kernel_arguments(), inputs, self._outputs, 0, 1
+        )
+        return take_step, scalars[:, 0], arrays[:, 0], observations[0]
 
     def check_options(self, options: Options) -> Options:
         for name in options.keys() - PATHS.keys():
@@ -204,15 +194,16 @@ class DynamicEpisode:
     def reset(self, rng: np.random.Generator, options: Options) -> Observations:
         paths = {name: np.atleast_2d(options[name]) for name in PATHS if name in options}
         self.steps_done = self._batch.reset(lambda sample: sample(rng), None, {**options, **paths})
-        self._bind()
+        if paths:  # which may be new arrays
+            vars(self).pop("_bound", None)
         first: Observations = self._batch.observe(0)[0]
         return first
 
     def step(self, rng: np.random.Generator, action: Values) -> Transition:
         self._action[0] = action
-        self._step(*self._arguments)
+        take_step, scalars, arrays, seen = self._bound
+        take_step()
         self.steps_done += 1
-        scalars, arrays, seen = self._own_outputs
         reward, direction = scalars.tolist()
         copied = arrays.copy()  # the next step overwrites `arrays`
         info = _info(copied[0], copied[1], copied[2], direction)

@@ -1,6 +1,8 @@
 """The simulators of `WindFarm-v0`, single and batched. Both run the same compiled steps."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from wind_gym.farms.wind_farm.layouts import orders_of_play
 from wind_gym.farms.wind_farm.site import Site, Winds
 from wind_gym.support import checks
 from wind_gym.support.arrays import Bools, Floats, Ints, Observations, Values, filled
+from wind_gym.support.compiling import bound
 from wind_gym.support.parallel import in_parallel
 
 MAX_CELLS = 30_000_000  # environments × turbines, of 56 bytes each
@@ -130,6 +133,25 @@ class FarmEpisode:
         )
         self._seen = np.empty((1, observation.SIZE), np.float32)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name != "_take_step"}
+
+    @cached_property
+    def _take_step(self) -> Callable[[], None]:
+        """The kernel with its arguments, which are gathered once and not at each step."""
+        site, batch = self._site, self._batch
+        state = (
+            batch.frames,
+            batch.winds,
+            site.plain_wake_model,
+            site.curve,
+            self._step,
+            self._yaw,
+        )
+        return bound(
+            kernels.step_envs, *state, self._found, self._pairs, self._results, self._seen, 0, 1
+        )
+
     def check_options(self, options: Options) -> Options:
         for name, value in options.items():
             checks.number(name, value)
@@ -149,20 +171,7 @@ class FarmEpisode:
             yaw = 0.0
         self._yaw[0] = yaw
         self._step[0] = self.steps_done
-        kernels.step_envs(
-            batch.frames,
-            batch.winds,
-            site.plain_wake_model,
-            site.curve,
-            self._step,
-            self._yaw,
-            self._found,
-            self._pairs,
-            self._results,
-            self._seen,
-            0,
-            1,
-        )
+        self._take_step()
         self.steps_done += 1
         (turbine,), (speed,), (watts,) = self._results.tolist()
         ended, info = self.steps_done == site.n_turbines, _info(int(turbine), speed, yaw, watts)
