@@ -75,15 +75,21 @@ def _foxes(farm: DynamicWindFarm, steps: int, physics: dict[str, Any]) -> Callab
     return run
 
 
-def batched_beside_foxes(physics: dict[str, Any]) -> tuple[float, str]:
+def batched_beside_foxes(physics: dict[str, Any], name: str = "grid-dynamic") -> tuple[float, str]:
     """foxes runs at the better of two lengths of series."""
-    farm, lengths = load_scenario("grid-dynamic"), (360, 720)
+    farm, lengths = load_scenario(name), (360, 720)
     ours, *theirs = best_seconds(
         _steps(farm, 1024), *(_foxes(farm, each, physics) for each in lengths), rounds=2
     )
     rate = 1024 * farm.episode_steps / ours
     rival = max(steps / seconds for steps, seconds in zip(lengths, theirs, strict=True))
     return rate / rival, f"{rate:,.0f} and {rival:,.0f} per second"
+
+
+def changed_beside_v0(**changes: object) -> tuple[float, str]:
+    farms = load_scenario("grid-dynamic", **changes), load_scenario("grid-dynamic")
+    new, old = (256 * 360 / each for each in best_seconds(*(_steps(farm, 256) for farm in farms)))
+    return new / old, f"{new:,.0f} and {old:,.0f} per second"
 
 
 def batched_beside_steady() -> tuple[float, str]:

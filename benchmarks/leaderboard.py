@@ -31,6 +31,9 @@ CASCADES = ("input-noise", "additive", "recovery", "deterministic", "state-noise
 WAKES = ("jensen", "gaussian")
 FARMS = ("grid", "grid-uncertain", "horns-rev", "lillgrund")
 IN_TIME = ("pair-dynamic", "grid-dynamic", "horns-rev-dynamic", "lillgrund-dynamic")
+# Version 1 has the baselines and the pretrained agents.
+FARMS_V1 = ("grid-v1", "horns-rev-v1", "lillgrund-v1")
+IN_TIME_V1 = ("pair-dynamic-v1", "grid-dynamic-v1")
 # Changes to `pair-dynamic`, which show whether its settings hold elsewhere.
 OTHER_PAIRS = {
     "far": {"layout": [[0, 0], [640, 40]], "wind_speed": 10},
@@ -45,7 +48,10 @@ LEARNERS = {
     **dict.fromkeys(IN_TIME[:2], ("es", *ON_ANY_FARM)),
     **dict.fromkeys(OTHER_PAIRS, ("es", "ppo")),
 }
-PRETRAINED = dict.fromkeys(FARMS, "pretrained") | dict.fromkeys(IN_TIME, "pretrained-dynamic")
+PRETRAINED = {
+    **dict.fromkeys(FARMS + FARMS_V1, "pretrained"),
+    **dict.fromkeys(IN_TIME + IN_TIME_V1, "pretrained-dynamic"),
+}
 EQUAL = ("input-noise", "additive", "grid", *IN_TIME[:2])
 BUDGETS = (10**5, 10**6, 10**7)
 SEEDS = 5
@@ -106,7 +112,7 @@ def equal_cells(scenario: str) -> list[Cell]:
 
 
 def all_cells() -> list[Cell]:
-    scenarios = (*CASCADES, *FARMS, *WAKES, *IN_TIME, *OTHER_PAIRS)
+    scenarios = (*CASCADES, *FARMS, *WAKES, *IN_TIME, *OTHER_PAIRS, *FARMS_V1, *IN_TIME_V1)
     cells = [cell for scenario in scenarios for cell in default_cells(scenario)]
     return list(dict.fromkeys(cells + [cell for each in EQUAL for cell in equal_cells(each)]))
 
@@ -197,7 +203,9 @@ def with_costs(figure: Figure, *steps: str) -> Figure:
 
 
 def figure_on(scenario: str) -> Figure:
-    return share_of_gain if scenario in FARMS else net_gain if scenario in IN_TIME[1:] else regret
+    if scenario in FARMS + FARMS_V1:
+        return share_of_gain
+    return net_gain if scenario in IN_TIME[1:] + IN_TIME_V1[1:] else regret
 
 
 def markdown(head: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
@@ -281,6 +289,8 @@ class Tables:
 DEFAULT_TABLES = {"cascades": CASCADES, "wakes": WAKES, "farms": FARMS}
 REFERENCE_TABLES = {
     "in-time": (IN_TIME,),
+    "farms-v1": (FARMS_V1,),
+    "in-time-v1": (IN_TIME_V1,),
     "other-pairs": (tuple(OTHER_PAIRS),),
     "cascade-headline": (
         CASCADES[:3],

@@ -6,10 +6,12 @@ averaged over that bin, blurred by a Gaussian. Without the blur, any model's wak
 
 from typing import NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from scipy.special import ndtr
 from simulated_cases import turbine_of, winds_of
 
+from baselines import baseline
 from wind_gym import WindFarm, load_scenario
 
 GAP = -1
@@ -97,6 +99,26 @@ class MeasuredRows:
         )
         efficiency = np.abs(predicted["efficiency"] - self._efficiency[1]).mean()
         return horns_rev, wieringermeer, np.mean(lillgrund), efficiency
+
+
+def in_time(row, version, episodes=600, steps_in_a_mean=60):
+    """A row as the farm in time has it under `greedy`: ten-minute means in the bin, unblurred."""
+    site = row.site
+    wind = {"wind_speed": site.speed, "turbulence_intensity": site.turbulence}
+    envs = gym.make_vec(f"WindFarmDynamic-{version}", episodes, scenario=site.farm, **wind)
+    greedy, kept = baseline("greedy", envs.farm), []
+    means = row.direction + np.linspace(-25, 25, episodes)
+    observations = envs.reset(seed=0, options={"direction": means})[0]
+    for _ in range(envs.farm.episode_steps // steps_in_a_mean):
+        watts = direction = 0.0
+        for _ in range(steps_in_a_mean):
+            observations, *_, info = envs.step(greedy(observations))
+            watts += info["power_watts"] / steps_in_a_mean
+            direction += info["direction"] / steps_in_a_mean
+        kept.append(watts[np.abs(direction - row.direction) <= row.half_bin])
+    # The first mean starts with every nacelle aligned, and is left out.
+    along = np.concatenate(kept[1:]).mean(axis=0)[row.turbines].mean(axis=0)
+    return along / along[0]
 
 
 def _by_direction(site, power, directions):

@@ -73,6 +73,23 @@ BENCHMARKS = (
     ("In time: two threads / one, on Horns Rev", dynamic.two_threads_beside_one),
     ("In time: time / pairs that wakes reach, 800 / 80 turbines", dynamic.time_for_more_turbines),
     ("In time: memory of 1,024 Horns Rev farms, in MB", dynamic.memory_of_many_farms),
+    (
+        "Version 1: batched episodes of `grid-v1` / `grid`",
+        partial(farms.les_fit_beside_niayifar, "grid", 8192),
+    ),
+    ("Version 1: the same on Horns Rev", partial(farms.les_fit_beside_niayifar, "horns-rev", 1024)),
+    (
+        "Version 1: batched steps on `grid-dynamic`, with `les-fit` alone / v0",
+        partial(dynamic.changed_beside_v0, wake_model="les-fit"),
+    ),
+    (
+        "Version 1: batched steps on `grid-dynamic-v1` / v0",
+        partial(dynamic.changed_beside_v0, defaults="v1"),
+    ),
+    (
+        "Version 1: the same / foxes' `Timelines`",
+        partial(dynamic.batched_beside_foxes, dynamic.SAME_MODEL, "grid-dynamic-v1"),
+    ),
     ("Scores: solving `pair-dynamic`, in CPU s", scores.solve_the_pair),
     ("Scores: solving the slowest of 40 random pairs, in CPU s", scores.solve_many_pairs),
     (

@@ -11,10 +11,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measured_rows import MeasuredRows
+from measured_rows import MeasuredRows, in_time
 from scipy.optimize import least_squares, minimize_scalar
 from simulated_cases import Cases, YawSteps, floris_power, our_power
 
+from baselines import evaluate, solve
 from wind_gym.physics.wake_model import LES_FIT, NIAYIFAR, RANGES
 
 # The fit starts from `niayifar`, with the skew's exponent as Jiménez, Crespo and Migoya state it.
@@ -74,6 +75,13 @@ def summary(cases, gains):
         f"{np.corrcoef(gains, cases.gain)[0, 1]:.2f}",
         f"{cases.picks(gains):.0%}",
     ]
+
+
+def old_table_in_v1(name):
+    """The best gains found in both versions, and what the yaw table of v0 earns in v1."""
+    score = evaluate(solve(name).yaw_table(), f"{name}-v1")
+    gains = solve(name).gain, solve(f"{name}-v1").gain, score.gain
+    return [f"`{name}`", *(f"{each:.2%}" for each in gains), f"{score.share_of_gain:.0%}"]
 
 
 def draw(folder, cases, gains, rows, predicted, steps):
@@ -150,5 +158,22 @@ if __name__ == "__main__":
         ([name, *(f"{each:.3f}" for each in rows.errors(predicted[name]))] for name in MODELS),
     )
     print_table(["", *steps.HEAD], steps.lines({"`niayifar`": NIAYIFAR, "`les-fit`": LES_FIT}))
+    row = rows.rows["Horns Rev"]
+    lines = {"Measured": row.measured} | {f"In time, {v}": in_time(row, v) for v in ("v0", "v1")}
+    print_table(
+        ["Turbine", *map(str, range(2, 11)), "Mean error"],
+        (
+            [
+                name,
+                *(f"{each:.2f}" for each in own[1:]),
+                f"{np.mean((own - row.measured)[1:]):+.3f}",
+            ]
+            for name, own in lines.items()
+        ),
+    )
+    print_table(
+        ["Scenario", "Best in v0", "Best in v1", "v0's table in v1", "Share"],
+        map(old_table_in_v1, ("grid", "lillgrund", "horns-rev")),
+    )
     if pictures is not None:
         draw(pictures, cases, gains, rows, predicted, steps)

@@ -214,3 +214,10 @@ def time_for_more_turbines() -> tuple[float, str]:
     times = best_seconds(episodes(small, 256), episodes(large, 256), rounds=3)
     growth, pairs = times[1] / times[0], pairs_reached(large) / pairs_reached(small)
     return growth / pairs, f"{growth:.0f} times the time, {pairs:.0f} times the pairs"
+
+
+def les_fit_beside_niayifar(name: str, num_envs: int) -> tuple[float, str]:
+    new, old = best_seconds(
+        *(episodes(load_scenario(each), num_envs) for each in (f"{name}-v1", name))
+    )
+    return old / new, f"{num_envs / new:,.0f} and {num_envs / old:,.0f} per second"

@@ -178,7 +178,7 @@ def _try_wake(problem: Problem, node: int, wake: wakes.Wake) -> None:
     )
 
 
-@compiled(calls=_CALLS)
+@compiled(inline=True, calls=_CALLS)
 def _wake_value(problem: Problem, node: int, wake: wakes.Wake, is_new: bool) -> float:
     """The power of the turbines that a wake may reach and of all behind them, up to a constant.
 
