@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from wind_gym.readers.options import OPTIONS, FarmFile
 from wind_gym.readers.records.turbines import TurbineName, chosen_turbine
 from wind_gym.readers.tables import FrameSource, Source
@@ -43,17 +45,14 @@ def as_table(file: FarmFile, hub_height: float | None) -> tuple[Source, FarmFile
         resource = _chosen(Resource(keys), file, hub_height)
         frame, profile = resource.records(), wind_profile(resource, file.parameter)
         with suppress(KeyError, ValueError):
-            frame["turbulence"] = (
-                resource.along(TURBULENCE, ("time",)) + 0.0 * frame["speed"].to_numpy()
-            )
+            frame["turbulence"] = np.broadcast_to(resource.along(TURBULENCE, ("time",)), len(frame))
         if TURBULENCE in keys and "turbulence" not in frame:
             warn(f"The wind series has no {TURBULENCE} for each time, so the farm's is used.")
         resource.warn_of_density()
     shear = profile.get("shear") if file.shear is None else file.shear
     height, units = file.height or profile.get("height"), {"direction": "deg", **file.units}
-    return FrameSource(frame, name), replace(
-        file, height=height, shear=shear, units=units, turbine=None
-    )
+    options = replace(file, height=height, shear=shear, units=units, turbine=None)
+    return FrameSource(frame, name), options
 
 
 def _loaded(file: FarmFile) -> Mapping[str, Any]:

@@ -37,19 +37,17 @@ def plan_sources(sources: Sequence[Source], selection: Selection) -> list[Plan]:
                 failures[columns.source.name] = error
     # If T1.csv was read and T2.csv could not be, leaving it out would lose a turbine in silence.
     alike = {re.sub(r"\d+", "", plan.source.name) for plan in plans if "speed" in plan.readings}
-    for name, cause in (
-        failures or ({} if alike else {sources[0].name: _no_speed(tables[0])})
-    ).items():
+    if not alike and not failures:
+        failures[sources[0].name] = _no_speed(tables[0])
+    for name, cause in failures.items():
         if not alike or re.sub(r"\d+", "", name) in alike:
             with errors_naming(name):
                 raise cause
     plans = _with_turbines_of_files(plans)
     for role in selection.columns.keys() & set(selection.roles_to_read):
         if not any(role in plan.readings for plan in plans):
-            name, every = (
-                selection.columns[role],
-                [each for plan in plans for each in plan.columns.names],
-            )
+            name = selection.columns[role]
+            every = [each for plan in plans for each in plan.columns.names]
             with errors_naming(plans[0].source.name):
                 if not names.called(every, name):
                     checks.choice(f"{role} column", name, dict.fromkeys(every))
@@ -64,17 +62,13 @@ def _plan(columns: SourceColumns, *, among_others: bool, is_split: bool) -> Plan
         time, turbine = columns.keys(), columns.turbine(vaguely=False)
     except ValueError as error:
         speed = selection.columns.get("speed")
-        said = (
-            columns.called(speed)
-            if speed
-            else [each for each in columns.meanings if each.role == "speed"]
-        )
+        roles = [each.role for each in columns.meanings]
+        said = columns.called(speed) if speed else "speed" in roles
         raise (NoReadingsError(str(error)) if among_others and not said else error) from None
     wide = WideColumns(columns, time)
     layout = selection.layout or _layout(columns, wide, turbine is not None)
-    if layout == "wide" or (
-        is_split and not selection.layout and turbine is None and wide.labelled("speed")
-    ):
+    may_be_part = is_split and not selection.layout and turbine is None
+    if layout == "wide" or (may_be_part and wide.labelled("speed")):
         # A file's name can give the role: next to speed.csv, the column T1 of power.csv is a power.
         by_name = names.meaning(file_name)
         role = by_name.role if among_others and not by_name.vague else None
@@ -86,9 +80,8 @@ def _plan(columns: SourceColumns, *, among_others: bool, is_split: bool) -> Plan
         plan = _long_plan(columns, {at: time[at] for at in time if at != turbine}, turbine)
     # A list of alarms has a status too, but not one for each record.
     useful = set(plan.readings) - (set() if "status" in selection.columns else {"status"})
-    is_mast = (
-        among_others and plan.layout == "long" and turbine is None and names.is_mast(file_name)
-    )
+    is_one_place = plan.layout == "long" and turbine is None
+    is_mast = among_others and is_one_place and names.is_mast(file_name)
     if not useful or is_mast or ("speed" not in useful and not (among_others and plan.time)):
         raise _no_speed(columns)
     if not plan.time and plan.layout == "long" and (turbine is not None or among_others):
@@ -108,9 +101,8 @@ def _layout(columns: SourceColumns, wide: WideColumns, has_turbine: bool) -> str
     """
     speeds, wanted = wide.labelled("speed"), columns.selection.turbines
     has_plain_speed, has_plain_power = (() in wide.by_role[role] for role in ("speed", "power"))
-    if has_turbine and (
-        wide.by_role["speed"] or "speed" in columns.selection.columns or not wide.bare
-    ):
+    names_a_speed = wide.by_role["speed"] or "speed" in columns.selection.columns
+    if has_turbine and (names_a_speed or not wide.bare):
         return "long"
     if wanted and all(map(columns.called, wanted)):
         return "wide"
@@ -201,9 +193,8 @@ def _with_turbines_of_files(plans: list[Plan]) -> list[Plan]:
         if plan.layout == "long" and plan.turbine_column is None
     }
     declared = {at: name for at, plan in single.items() if (name := _declared(plan.columns))}
-    named = dict(
-        zip(single, named_by_files([each.source.name for each in single.values()]), strict=True)
-    )
+    files = [each.source.name for each in single.values()]
+    named = dict(zip(single, named_by_files(files), strict=True))
     # A title such as `Turbine: V80` gives a model, and is the same in every file.
     if len(set(declared.values())) > 1 or len(set(named.values())) == 1:
         named |= {at: TurbineName.called(name) for at, name in declared.items()}

@@ -37,12 +37,10 @@ def load(
     found: Records | MeasuredProfile
     with errors_naming(sources[0].name) if is_alone else nullcontext(), held() as notes:
         if selection.layout == "profile" and not is_alone:
-            raise ValueError(
-                f"A profile is one table, not {listed(each.name for each in sources)}."
-            )
-        if selection.layout == "profile" or (
-            not selection.layout and is_alone and is_profile(first)
-        ):
+            tables = listed(each.name for each in sources)
+            raise ValueError(f"A profile is one table, not {tables}.")
+        may_be_profile = is_alone and not selection.layout
+        if selection.layout == "profile" or (may_be_profile and is_profile(first)):
             layout, found = "profile", read_profile(first)
         else:
             plans = plan_sources(sources, selection)
@@ -159,9 +157,8 @@ def _columns(plan: Plan, row: list[TurbineName], roles: set[str]) -> Iterator[Co
         by_turbine: dict[str | None, int | None] = {None: plan.readings[role][0]}
         if plan.layout == "wide" and not plan.is_shared(role):
             own = dict(zip(plan.turbines, plan.readings[role], strict=True))
-            by_turbine = {
-                each.name: own.get(each) for each in row[: 1 if role == "direction" else None]
-            }
+            used = row[:1] if role == "direction" else row
+            by_turbine = {each.name: own.get(each) for each in used}
         for turbine, at in ((key, at) for key, at in by_turbine.items() if at is not None):
             yield columns.describe(at, role, turbine)
             is_sure = plan.layout == "wide" or role in ("status", *columns.selection.columns)

@@ -129,10 +129,8 @@ def _without_offsets(texts: Cells) -> tuple[Cells, Spans]:
     bare, minutes = texts.tolist(), np.full(len(texts), np.nan)
     for at, found in enumerate(map(OFFSET.search, bare)):
         if found:
-            bare[at], size = (
-                bare[at][: found.start(1)],
-                60 * int(found[3] or 0) + int(found[4] or 0),
-            )
+            bare[at] = bare[at][: found.start(1)]
+            size = 60 * int(found[3] or 0) + int(found[4] or 0)
             minutes[at] = -size if found[2] == "-" else size
     return pd.Series(bare, dtype=str), minutes.astype("timedelta64[m]").astype("timedelta64[us]")
 

@@ -54,9 +54,8 @@ def find_times(table: Table, file: FarmFile, ignored: Collection[int] = ()) -> T
     rivals = {"", *own.values(), *["stamp"] * len(own)}
     rivals |= {"date", "clock", "hour"} if "number" in rivals else set()
     by_form = {form: [at] for at, form in own.items()}
-    for at in sorted(
-        (at for at in free if free[at] not in rivals), key=lambda at: _rank(table, at)
-    ):
+    candidates = [at for at in free if free[at] not in rivals]
+    for at in sorted(candidates, key=lambda at: _rank(table, at)):
         by_form.setdefault(free[at], []).append(at)
     forms = _chosen(table, by_form)
     if own:
@@ -101,13 +100,8 @@ def _rank(table: Table, at: int) -> tuple[int, ...]:
     """Ranks columns of one form. The time of an export never changes, and UTC repeats no hour."""
     name, some = table.names[at], table.cells(at).iloc[:: len(table) // 200 + 1].dropna()
     is_utc = says_utc(name) or all(OFFSET.search(str(each)) for each in some)
-    return (
-        some.nunique() < 2,
-        not is_called_a_time(name),
-        not is_utc,
-        "end" in names.words(name),
-        at,
-    )
+    is_constant, is_end = some.nunique() < 2, "end" in names.words(name)
+    return is_constant, not is_called_a_time(name), not is_utc, is_end, at
 
 
 def _chosen(table: Table, by_form: dict[str, list[int]]) -> Forms:
@@ -118,11 +112,8 @@ def _chosen(table: Table, by_form: dict[str, list[int]]) -> Forms:
         first["date"] = numbers.pop(numbers.index(dated[0]))
     date = next(each for each in _DATES if first.keys() >= set(each))
     clock = ["clock"] if "clock" in first else [part for part in OF_A_DAY if part in first]
-    if (
-        date
-        and clock[:1] in (["minute"], ["second"])
-        and not is_called_a_time(table.names[first[clock[0]]])
-    ):
+    lacks_hour = date and clock[:1] in (["minute"], ["second"])
+    if lacks_hour and not is_called_a_time(table.names[first[clock[0]]]):
         clock = []  # `min` with no hour is a minimum
     if "stamp" in first:
         is_constant, is_unnamed, *_ = _rank(table, first["stamp"])
@@ -132,11 +123,8 @@ def _chosen(table: Table, by_form: dict[str, list[int]]) -> Forms:
     if numbers and not (date and clock):
         # Beside a day, a small number is the time of that day, as in 1350.
         has_days = date or ("day" in first and not unit_of_time(table, numbers[0]))
-        if (
-            len(numbers) > 1
-            or not has_days
-            or (as_numbers(table.cells(numbers[0])) > _LATEST_CLOCK).any()
-        ):
+        is_large = (as_numbers(table.cells(numbers[0])) > _LATEST_CLOCK).any()
+        if len(numbers) > 1 or not has_days or is_large:
             return dict.fromkeys(numbers, "number")
         first["number"], clock = numbers[0], ["number"]
     parts = date or [each for each in ("year", "month", "day", "doy") if each in first]
@@ -157,9 +145,8 @@ def as_numbers(cells: Cells, form: str = "") -> Floats:
         texts = cells.astype(str).str.replace(",", ".")
         cells = pd.to_numeric(texts, errors="coerce")
         if form == "month":
-            cells = cells.fillna(
-                pd.to_datetime(texts.str[:3], format="%b", errors="coerce").dt.month
-            )
+            named = pd.to_datetime(texts.str[:3], format="%b", errors="coerce")
+            cells = cells.fillna(named.dt.month)
     return cells.to_numpy(np.float64, na_value=np.nan)
 
 

@@ -72,16 +72,10 @@ class TimeReader(StampReader):
         offsets: Spans = np.full(len(table), np.timedelta64("NaT", "us"))
         whole = ("stamp", "date", "text", *["number"] * (len(column) == 1))
         if (at := next((column[form] for form in whole if form in column), None)) is None:
-            parts = {
-                form: as_numbers(table.cells(at), form)
-                for form, at in column.items()
-                if form != "clock"
-            }
-            return (
-                _from_parts(parts, len(table)),
-                offsets,
-                "" if "year" in parts else "elapsed time",
-            )
+            forms = column.keys() - {"clock"}
+            parts = {form: as_numbers(table.cells(column[form]), form) for form in forms}
+            scale = "" if "year" in parts else "elapsed time"
+            return _from_parts(parts, len(table)), offsets, scale
         cells, name, is_date = table.cells(at), table.names[at], len(column) > 1
         if at != column.get("number") and np.isnan(as_numbers(cells.iloc[:200])).all():
             written, offsets = self.stamps(cells, name)
@@ -107,11 +101,8 @@ class TimeReader(StampReader):
         if parts := OF_A_DAY.keys() & column.keys():
             each = [OF_A_DAY[part] * as_numbers(table.cells(column[part])) for part in parts]
             return self._snapped(np.sum(each, axis=0), "parts")
-        at = column["number"]
-        values, unit = (
-            as_numbers(table.cells(at)),
-            self._unit or time_columns.unit_of_time(table, at),
-        )
+        values = as_numbers(table.cells(column["number"]))
+        unit = self._unit or time_columns.unit_of_time(table, column["number"])
         known = values[np.isfinite(values)]
         if unit or (known <= 1.0).all():  # a spreadsheet's time is a share of the day
             return self._snapped(values * (unit or _DAY), "day")
@@ -125,10 +116,9 @@ class TimeReader(StampReader):
         for size, miss in ((60.0, within), (1.0, within / 100.0)):
             whole = np.rint(seconds / size) * size
             is_far = np.abs(seconds - whole) > miss
-            if name not in self._grids and not is_far.any():
-                self._grids |= (
-                    {name: size} if len(np.unique(whole)) == len(np.unique(seconds)) else {}
-                )
+            may_fit = name not in self._grids and not is_far.any()
+            if may_fit and len(np.unique(whole)) == len(np.unique(seconds)):
+                self._grids[name] = size
             if self._grids.get(name) == size:
                 return np.where(is_far, seconds, whole)
         self._grids[name] = 0.0
@@ -200,9 +190,8 @@ def in_date_order(
             "Some of its dates have the day first, and some the month. Write them as in 2024-01-31."
         )
     if shown and not file.date_order:
-        add_note(
-            file.parameter, f"Its dates show the {'day' if 'dmy' in shown else 'month'} first."
-        )
+        first = "day" if "dmy" in shown else "month"
+        add_note(file.parameter, f"Its dates show the {first} first.")
     if shown and assumed - shown:
         del result
         result = read(reader := TimeReader(file, min(shown)))

@@ -50,11 +50,8 @@ def read_winds(columns: Columns, forms: Collection[int], with_turbulence: bool =
         is_flag = not vocabulary.QUALITY_FLAGS.isdisjoint(names.words(columns.name(at)))
         if (is_flag or at in weights) and columns.varies(at):
             # In a logger's file a `count` is more often one of samples than a weight.
-            remedy = (
-                "Drop bad ones"
-                if is_flag
-                else f"A rose weighs them by {option('rose', 'columns.weight')}"
-            )
+            weighing = f"A rose weighs them by {option('rose', 'columns.weight')}"
+            remedy = "Drop bad ones" if is_flag else weighing
             columns.warn_if_unused(at, f"Every record counts by its time alone. {remedy}.")
     flag_air_density(columns)
     if columns.has_components():
@@ -115,9 +112,8 @@ def _directions(columns: Columns) -> Floats:
     if nacelles and vanes and "direction" not in named and (not own or named & {"nacelle", "vane"}):
         return _nacelle_plus_vane(columns)
     if not candidates and (nacelles or vanes):
-        _refuse(
-            columns, f"It has a {'nacelle position' if nacelles else 'vane'} and no wind direction"
-        )
+        found = "nacelle position" if nacelles else "vane"
+        _refuse(columns, f"It has a {found} and no wind direction")
     columns.found.pop("nacelle", None)
     columns.ignored |= candidates - own if own else set()
     columns.need("direction")
@@ -147,9 +143,8 @@ def _nacelle_plus_vane(columns: Columns) -> Floats:
     columns.need("nacelle", "vane")
     nacelle, vane = (columns.raw(role) * columns.factor(role, "angle") for role in _ANGLES[1:])
     if "vane" not in columns.file.columns and not _is_relative(vane):
-        _refuse(
-            columns, f"{columns.name('vane')!r} does not stay near 0°, as a nacelle's vane does"
-        )
+        name = columns.name("vane")
+        _refuse(columns, f"{name!r} does not stay near 0°, as a nacelle's vane does")
     is_yaw = "yaw" in names.words(columns.name("nacelle"))
     if "nacelle" not in columns.file.columns and is_yaw and _is_relative(nacelle):
         _refuse(columns, f"{columns.name('nacelle')!r} stays near 0°, as a yaw from the wind does")
