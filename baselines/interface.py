@@ -130,6 +130,7 @@ def evaluate(
     seed: int = 0,
     judge: str,
     cascade: object = None,
+    reference: str | None = "auto",
 ) -> JudgedScore: ...
 @overload
 def evaluate(  # type: ignore[overload-overlap]
@@ -139,6 +140,7 @@ def evaluate(  # type: ignore[overload-overlap]
     deterministic: bool = True,
     episodes: int | None = None,
     seed: int = 0,
+    reference: str | None = "auto",
 ) -> WindFarmScore: ...
 @overload
 def evaluate(  # type: ignore[overload-overlap]
@@ -148,6 +150,7 @@ def evaluate(  # type: ignore[overload-overlap]
     deterministic: bool = True,
     episodes: int | None = None,
     seed: int = 0,
+    reference: str | None = "auto",
 ) -> DynamicScore: ...
 @overload
 def evaluate(
@@ -158,6 +161,7 @@ def evaluate(
     episodes: int | None = None,
     seed: int = 0,
     cascade: object = None,
+    reference: str | None = "auto",
 ) -> Score: ...
 def evaluate(
     policy: object,
@@ -168,6 +172,7 @@ def evaluate(
     seed: int = 0,
     judge: str | None = None,
     cascade: object = None,
+    reference: str | None = "auto",
 ) -> AnyScore:
     """Score a policy: its `regret` is the share of the best reward that it fails to earn.
 
@@ -196,6 +201,9 @@ def evaluate(
         judge: On a steady wind farm, `floris` replays the policy's yaws in FLORIS's default model,
             and the score's `judge` has its gain there.
         cascade: The earlier name of `scenario`.
+        reference: What regret is measured from: `auto` for the best of `solve`. On a wind farm,
+            None gives a quick score with no solver. It has the gains over `greedy`, and NaN for
+            the regret and all else that needs the best.
 
     Examples:
         >>> round(evaluate(lambda observation: -0.5, "input-noise").regret, 4)
@@ -209,10 +217,11 @@ def evaluate(
     if judge is not None:
         check_judge(judge, stack.farm)
     _checked_episodes(episodes, stack.farm)
+    check_reference(reference, stack.farm)
     policy, stack = resolve_policy(policy, stack, seed)
     # The runner has what the policy was trained with, and knows how to call it.
     with policy_runner(policy, stack, deterministic, seed) as runner:
-        score = score_of(runner, episodes, judge)  # play, verify and score
+        score = score_of(runner, episodes, judge, reference)  # play, verify and score
     runner.notes.issue_warnings(stacklevel=2)
     return score
 
@@ -242,7 +251,10 @@ def resolve_policy(
 
 
 def score_of(
-    runner: PolicyRunner, episodes: int | None = None, judge: str | None = None
+    runner: PolicyRunner,
+    episodes: int | None = None,
+    judge: str | None = None,
+    reference: str | None = "auto",
 ) -> AnyScore:
     """The score of a runner's policy, with its notes. The arguments are those of `evaluate`.
 
@@ -253,7 +265,8 @@ def score_of(
 
     def play_and_score() -> AnyScore:
         _note_yaw_table(runner)
-        score = solver_for(farm).score(runner, farm, episodes)
+        solver = solver_for(farm)
+        score = (solver.quick_score if reference is None else solver.score)(runner, farm, episodes)
         if judge is None:
             return score
         return judged(cast(WindFarmScore, score), runner, check_judge(judge, farm))
@@ -261,6 +274,16 @@ def score_of(
     score = runner.checked(play_and_score)
     notes = (*runner.notes.texts(), *caveats(farm))
     return dataclasses.replace(score, notes=notes, scenario=scenario_label(farm))
+
+
+def check_reference(reference: object, farm: Farm) -> None:
+    """Refuse a `reference` that this kind of farm does not have."""
+    known = solver_for(farm).REFERENCES
+    if not (isinstance(reference, str | None) and reference in known):
+        raise ValueError(
+            f"On a {farm.NOUN}, reference must be {' or '.join(map(repr, known))}, got "
+            f"{checks.shown(reference)}."
+        )
 
 
 def rough_regret_of(runner: PolicyRunner) -> float:

@@ -8,7 +8,7 @@ from baselines.dynamic.controllers.dp import DynamicProgrammingPolicy
 from baselines.dynamic.controllers.tuning import tuned_table
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.promise import steady_promise
-from baselines.interface import resolve_policy, rough_regret_of, score_of
+from baselines.interface import check_reference, resolve_policy, rough_regret_of, score_of
 from baselines.kinds import BASELINE_NAMES, solver_for
 from baselines.row.policies import LinearPolicy, inductions_at
 from baselines.scoring.adapter import owner_of
@@ -44,6 +44,7 @@ __all__ = [
     "PolicyRunner",
     "WrapperStack",
     "check_judge",
+    "check_reference",
     "check_steps",
     "copy_if_possible",
     "inductions_at",

@@ -14,7 +14,7 @@ import wind_farms as steady
 
 from baselines import DynamicScore, baseline, evaluate, solve
 from baselines.dynamic.exact.pair import pair_optimum
-from baselines.dynamic.reference import reference
+from baselines.dynamic.reference import greedy_episodes, reference
 from wind_gym import load_scenario
 
 SEEDS = range(1, 21)
@@ -44,7 +44,9 @@ def _network() -> torch.nn.Module:
         optimizer.zero_grad()
         (network(some[:, :25]) - some[:, 25:]).square().mean().backward()
         optimizer.step()
-    evaluate(network, load_scenario("grid-dynamic", episode_steps=3), episodes=64)  # to compile
+    evaluate(
+        network, load_scenario("grid-dynamic", episode_steps=3), episodes=64, reference=None
+    )  # to compile
     return network
 
 
@@ -99,6 +101,7 @@ def first_score(scenario: str) -> tuple[float, str]:
     """From an empty cache, on two threads, with the kernels compiled."""
     network, scores = _network(), []
     reference.cache_clear()
+    greedy_episodes.cache_clear()
     with (
         tempfile.TemporaryDirectory() as empty,
         mock.patch.dict(os.environ, WIND_GYM_CACHE=empty),
@@ -110,6 +113,20 @@ def first_score(scenario: str) -> tuple[float, str]:
         best = evaluate("foresight", scenario)
     detail = f"{waited:.0f} s by the clock; {_summary(scores[0])}"
     return seconds, f"{detail}; foresight {best.net_gain:.2%} ± {best.net_gain_error:.2%}"
+
+
+def first_quick_score(scenario: str) -> tuple[float, str]:
+    """With `reference=None`: from an empty cache, on one thread, with the kernels compiled."""
+    network, scores = _network(), []
+    load_scenario(scenario)  # Horns Rev imports PyWake
+    greedy_episodes.cache_clear()
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        mock.patch.dict(os.environ, WIND_GYM_CACHE=empty),
+        steady.threads(1),
+    ):
+        seconds = _cpu_seconds(lambda: scores.append(evaluate(network, scenario, reference=None)))
+    return seconds, _summary(scores[0])
 
 
 def error_bars_that_cover(scenario: str, episodes: int) -> tuple[float, str]:

@@ -101,6 +101,13 @@ BENCHMARKS = (
         "Scores: a first score on `horns-rev-dynamic`, in CPU s",
         partial(scores.first_score, "horns-rev-dynamic"),
     ),
+    *(
+        (
+            f"Scores: a first score with `reference=None` on `{name}`, in CPU s",
+            partial(scores.first_quick_score, name),
+        )
+        for name in ("grid-dynamic-v1", "horns-rev-dynamic-v1")
+    ),
     (
         "Scores: error bars of 20 that cover the regret on `pair-dynamic`",
         partial(scores.error_bars_that_cover, "pair-dynamic", 256),

@@ -36,7 +36,8 @@ class DynamicSolution:
 class DynamicScore(AnyScore):
     """How a policy does on a farm in time, beside the reference and `greedy` in the same winds.
 
-    Each error is half the width of a 95% confidence interval. `interval` is the regret's.
+    Each error is half the width of a 95% confidence interval. `interval` is the regret's. With
+    `reference=None`, the regret, its error, `best_reward` and `share_of_gain` are NaN.
 
     Attributes:
         watts, annual_energy_gwh: The farm's mean power, and its energy in 8,760 hours.
@@ -45,6 +46,8 @@ class DynamicScore(AnyScore):
         gain, net_gain: The shares by which it passes `greedy_watts` and `greedy_reward`.
         share_of_gain: `net_gain` over the reference's, or NaN if that gains nothing.
         travel, starts: The degrees turned and the turns begun, by a steered turbine in an hour.
+        yawed_hours: The hours a year in which a steered turbine makes power more than 10° out of
+            its wind: a plain stand-in for loads. A score that was stored without it has None.
         episodes: How many were played.
         method: `advantages` for the sum of V* − Q*, or `rollouts` for the rewards themselves.
         exact: Whether the reference is the optimal policy, and the policy kept within the
@@ -74,3 +77,5 @@ class DynamicScore(AnyScore):
     exact: bool
     notes: tuple[str, ...] = ()
     scenario: str = ""
+    yawed_hours: float | None = None
+    greedy_yawed_hours: float | None = None

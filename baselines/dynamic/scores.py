@@ -12,6 +12,7 @@ from baselines.dynamic.reference import (
     EpisodeMeans,
     ReferenceEpisodes,
     default_episodes,
+    greedy_episodes,
     optimal_policy,
     outcomes_in,
     reference,
@@ -29,6 +30,7 @@ from wind_gym.support.arrays import Floats
 _SHARE_OF_REGRET = 0.02  # with `TOLERANCE`, what an exact regret's error must be within
 _MOST_DOUBLINGS = 4
 _ROUGH_SHARE, _FEWEST_ROUGH = 16, 8
+_QUICK_BATCHES = 8
 _ROUNDING = 1e-9
 _MAX_SKEW_OF_MEAN = 0.5
 _FEWEST_FOR_A_ROSE, _LEAST_FREEDOM = 16, 3.0
@@ -36,6 +38,10 @@ _FAR_APART = 0.005  # a net gain or a regret that the episodes miss by more gets
 _OFF_THE_GRID = (
     "The policy turned the turbine further from the mean wind than the solver's grid reaches. So "
     "its regret is not exact: it compares its rewards with the optimal policy's."
+)
+_RESTS_ON_FEW = (
+    "A few of the {:,} episodes carry most of the result, so it may be further off than its errors "
+    "say. Give more episodes."
 )
 _FORESIGHT = (
     "This policy knows each episode's whole wind beforehand, so no real controller can follow it."
@@ -90,13 +96,22 @@ def score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> 
     elif is_pair:
         _say_it_is_plain(farm, known, notes)
     if _rests_on_few(farm, found, known, played):
-        notes.warn(
-            f"A few of the {count:,} episodes carry most of the result, so it may be further off "
-            "than its errors say. Give more episodes.",
-            AccuracyWarning,
-        )
+        notes.warn(_RESTS_ON_FEW.format(count), AccuracyWarning)
     # No policy's choice brings foresight's figure about, so on a pair it counts as exact.
     return replace(found, exact=is_pair) if has_foresight else found
+
+
+def quick_score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> DynamicScore:
+    """The gains over `greedy`, with no solver. They are plain means, on a pair too."""
+    count = episodes or default_episodes(farm, is_quick=True)
+    known = greedy_episodes(farm, count, runner.seed)
+    played = outcomes_in(runner, farm, known.winds, _QUICK_BATCHES, with_losses=False)
+    found = _gains_from(known, played)
+    if runner.built_in(ForesightPolicy) is not None:
+        runner.notes.add(_FORESIGHT)
+    if _rests_on_few(farm, found, known, played):
+        runner.notes.warn(_RESTS_ON_FEW.format(count), AccuracyWarning)
+    return found
 
 
 def _compare_with_episodes(
@@ -137,7 +152,7 @@ def _rests_on_few(
     farm: DynamicWindFarm, found: DynamicScore, known: ReferenceEpisodes, played: EpisodeMeans
 ) -> bool:
     """Whether so few episodes carry the regret or the net gain that their errors may mislead."""
-    if max(found.error, found.net_gain_error) <= TOLERANCE:
+    if np.fmax(found.error, found.net_gain_error) <= TOLERANCE:
         return False
     missed = played.loss if found.exact else known.best.reward - played.reward
     if found.error > TOLERANCE and is_skewed(missed, _MAX_SKEW_OF_MEAN):
@@ -178,6 +193,39 @@ def _mean_over_winds(known: ReferenceEpisodes, values: Floats) -> tuple[float, f
     return ratio * known.mean_lone_watts, error
 
 
+def _gains_from(known: ReferenceEpisodes, played: EpisodeMeans) -> DynamicScore:
+    """The part of a score that needs only `greedy`. The rest is NaN."""
+    greedy, size = known.greedy, known.pool_size
+    net_gain, net_gain_error = ratio_with_error(played.reward - greedy.reward, greedy.reward, size)
+    gain, gain_error = ratio_with_error(played.watts - greedy.watts, greedy.watts, size)
+    watts, watts_error = _mean_over_winds(known, played.watts)
+    return DynamicScore(
+        watts=watts,
+        regret=np.nan,
+        error=np.nan,
+        reward=_mean_over_winds(known, played.reward)[0],
+        gain=gain,
+        net_gain=net_gain,
+        share_of_gain=np.nan,
+        travel=float(played.travel.mean()),
+        starts=float(played.starts.mean()),
+        annual_energy_gwh=watts * ANNUAL_GWH_PER_WATT,
+        best_reward=np.nan,
+        greedy_reward=_mean_over_winds(known, greedy.reward)[0],
+        greedy_watts=_mean_over_winds(known, greedy.watts)[0],
+        greedy_travel=float(greedy.travel.mean()),
+        greedy_starts=float(greedy.starts.mean()),
+        gain_error=gain_error,
+        net_gain_error=net_gain_error,
+        watts_error=watts_error,
+        episodes=len(played.reward),
+        method="rollouts",
+        exact=False,
+        yawed_hours=float(played.yawed_hours.mean()),
+        greedy_yawed_hours=float(greedy.yawed_hours.mean()),
+    )
+
+
 def _score_from(
     farm: DynamicWindFarm, known: ReferenceEpisodes, played: EpisodeMeans
 ) -> DynamicScore:
@@ -197,29 +245,17 @@ def _score_from(
     most, usual, earned = map(rewards, (best, greedy, played))
     regret, error = ratio_with_error(most - earned, most, size)
     net_gain, net_gain_error = ratio_with_error(earned - usual, usual, size)
-    gain, gain_error = ratio_with_error(played.watts - greedy.watts, greedy.watts, size)
     possible = ratio_with_error(most - usual, usual, size)[0]
-    watts, watts_error = _mean_over_winds(known, played.watts)
-    return DynamicScore(
-        watts=watts,
+    return replace(
+        _gains_from(known, played),
         regret=regret,
         error=max(_ROUNDING, error + (optimum.error / best_reward if optimum else 0.0)),
         reward=best_reward * (1.0 - regret),
-        gain=gain,
         net_gain=net_gain,
+        net_gain_error=net_gain_error,
         share_of_gain=net_gain / possible if possible > _ROUNDING else np.nan,
-        travel=float(played.travel.mean()),
-        starts=float(played.starts.mean()),
-        annual_energy_gwh=watts * ANNUAL_GWH_PER_WATT,
         best_reward=best_reward,
         greedy_reward=best_reward * (1.0 - ratio_with_error(most - usual, most, size)[0]),
-        greedy_watts=_mean_over_winds(known, greedy.watts)[0],
-        greedy_travel=float(greedy.travel.mean()),
-        greedy_starts=float(greedy.starts.mean()),
-        gain_error=gain_error,
-        net_gain_error=net_gain_error,
-        watts_error=watts_error,
-        episodes=len(played.reward),
         method="advantages" if has_advantages else "rollouts",
         exact=has_advantages,
     )

@@ -22,6 +22,7 @@ class DynamicSolver(Solver[DynamicWindFarm]):
     """Solves a pair exactly, and measures policies on other farms from `foresight`."""
 
     BASELINES = ("optimal", "foresight", *controllers.CONTROLLERS)
+    REFERENCES = ("auto", None)
 
     def why_not_exact(self, farm: DynamicWindFarm) -> str | None:
         """What keeps this farm's optimum from being known, as a clause; or None if it is known."""
@@ -80,6 +81,13 @@ class DynamicSolver(Solver[DynamicWindFarm]):
         from baselines.dynamic import scores
 
         return scores.score(runner, farm, episodes)
+
+    def quick_score(
+        self, runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None
+    ) -> DynamicScore:
+        from baselines.dynamic import scores
+
+        return scores.quick_score(runner, farm, episodes)
 
     def rough_regret(self, runner: PolicyRunner, farm: DynamicWindFarm) -> float:
         from baselines.dynamic import scores

@@ -43,10 +43,10 @@ def is_skewed(totals: Floats, limit: float = _MAX_SKEW_OF_MEAN) -> bool:
     return bool(abs(np.sum(offsets**3)) > limit * np.sum(offsets**2) ** 1.5)
 
 
-def too_few_episodes(count: int) -> str:
+def too_few_episodes(count: int, figure: str = "regret") -> str:
     """The warning for a result that `rests_on_few`."""
     return (
-        f"A few of the {count:,} episodes carry most of the result, so the regret may be further "
+        f"A few of the {count:,} episodes carry most of the result, so the {figure} may be further "
         "off than its error says. Run more episodes, or score a policy that is a function of the "
         "observation without `episodes`."
     )

@@ -48,19 +48,21 @@ class AnyScore:
         return self.error
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with None for NaN."""
-        return {field.name: json_ready(getattr(self, field.name)) for field in fields(self)}
+        """Plain data for JSON, with None for NaN. A field that the score lacks is left out."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: json_ready(each) for name, each in values.items() if each is not None}
 
 
 class Solver(ABC, Generic[_Farm]):
     """Solves one kind of farm, makes its baselines, and scores policies on it.
 
     `BASELINES` has the name of every baseline that some farm of this kind has, and `ALIASES` has
-    other names that some of them go by.
+    other names that some of them go by. `REFERENCES` has what `evaluate` takes as its `reference`.
     """
 
     BASELINES: ClassVar[tuple[str, ...]]
     ALIASES: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    REFERENCES: ClassVar[tuple[str | None, ...]] = ("auto",)
 
     @abstractmethod
     def solve(self, farm: _Farm) -> AnySolution:
@@ -92,6 +94,10 @@ class Solver(ABC, Generic[_Farm]):
 
         It is called within `runner.checked`, by `score_of`, and so may be called again.
         """
+
+    def quick_score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
+        """Like `score`, with gains over `greedy` alone. Override it if `REFERENCES` has None."""
+        raise NotImplementedError
 
     def rough_regret(self, runner: PolicyRunner, farm: _Farm) -> float:
         """A quick regret with no estimate of its error. `rough_regret_of` calls and checks it.

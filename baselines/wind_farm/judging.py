@@ -77,8 +77,9 @@ def judged_blocks(farm: WindFarm) -> range:
 
 def judged(score: WindFarmScore, runner: PolicyRunner, farm: WindFarm) -> JudgedScore:
     """The score with FLORIS's opinion of the runner's policy added."""
-    best = reference_yaws(farm, blocks := judged_blocks(farm))
-    yaws = outcomes_in(runner, farm, best.nodes.winds, best.yaws).yaw
+    blocks = judged_blocks(farm)
+    best = None if np.isnan(score.regret) else reference_yaws(farm, blocks).yaws
+    yaws = outcomes_in(runner, farm, nodes_of(farm, blocks).winds, best).yaw
     opinion = opinion_of(farm, blocks, yaws, score.greedy_watts)
     own = {each.name: getattr(score, each.name) for each in fields(score)}
     return JudgedScore(**own, judge=opinion)

@@ -16,7 +16,14 @@ from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support import checks
 from wind_gym.support.arrays import Floats
 
-ANNUAL_GWH_PER_WATT = 8_760 / 1e9
+_HOURS_A_YEAR = 8_760
+ANNUAL_GWH_PER_WATT = _HOURS_A_YEAR / 1e9
+_FAR_YAW = 10.0 + 1e-5  # degrees; an action of float32 may pass a yaw of just 10° by rounding
+
+
+def yawed_hours(yaws: Floats, watts: Floats) -> Floats:
+    """The hours a year that each yaw stands for: all if it is past 10° at power, and else none."""
+    return np.where((np.abs(yaws) > _FAR_YAW) & (watts > 0.0), float(_HOURS_A_YEAR), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +123,11 @@ class WindFarmScore(AnyScore):
     `directions`, and `gain_by_direction` is the gain within each, or NaN where there is no wind.
     `power_watts`, `speed` and `absolute_yaw` are means by turbine, in layout order.
     `watts_error` is the uncertainty of `watts`, which includes that of `best_watts`.
+    `yawed_hours` is the hours a year in which a turbine makes power more than 10° out of the wind,
+    as a mean over turbines. A score that was stored without it has None.
+
+    With `reference=None`, the regrets, `error`, `best_watts` and `share_of_gain` are NaN. Only such
+    a score has `gain_error`, which is half the width of the gain's 95% interval.
     """
 
     watts: float
@@ -137,6 +149,8 @@ class WindFarmScore(AnyScore):
     absolute_yaw: Floats = field(repr=False)
     watts_error: float = 0.0
     scenario: str = ""
+    yawed_hours: float | None = None
+    gain_error: float | None = None
 
     def _half_width(self) -> float:
         # Either method's error may come from the scatter between the lattice's few copies.

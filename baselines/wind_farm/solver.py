@@ -1,6 +1,7 @@
 """A wind farm's best yaws found, its baselines and its scores."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,13 +9,31 @@ import numpy as np
 from baselines.cache import VERSIONS
 from baselines.scoring.notes import AccuracyWarning
 from baselines.scoring.runner import PolicyRunner
-from baselines.scoring.sampling_error import rests_on_few, standard_error, too_few_episodes
+from baselines.scoring.sampling_error import (
+    BATCHES,
+    rests_on_few,
+    standard_error,
+    t_quantile,
+    too_few_episodes,
+)
 from baselines.scoring.solver import Solver
-from baselines.wind_farm.nodes import COPIES, Nodes, block_size, nodes_of, ratio_with_error
+from baselines.wind_farm.nodes import (
+    COPIES,
+    ERRORS_WIDE,
+    Nodes,
+    block_size,
+    nodes_of,
+    ratio_with_error,
+)
 from baselines.wind_farm.outcomes import Outcomes, follow_policy, follow_yaws
 from baselines.wind_farm.policies import GeometricPolicy, GreedyPolicy, RandomYawPolicy, YawPolicy
 from baselines.wind_farm.reference import BestYaws, reference_yaws
-from baselines.wind_farm.results import ANNUAL_GWH_PER_WATT, WindFarmScore, WindFarmSolution
+from baselines.wind_farm.results import (
+    ANNUAL_GWH_PER_WATT,
+    WindFarmScore,
+    WindFarmSolution,
+    yawed_hours,
+)
 from baselines.wind_farm.yaw_tables import YawTable
 from baselines.wind_farm.yaw_tables.policies import LookupPolicy, table_policy
 from wind_gym import WindFarm
@@ -29,12 +48,14 @@ _MOST_CELLS = 3_000_000  # nodes × turbines
 _FIRST_BLOCKS = 4
 _ERRORS_PER_NODE = 7
 _SECTORS = 120
+_QUICK_ERROR = 5e-4  # what the gain of a quick score is refined to
 
 
 class WindFarmSolver(Solver[WindFarm]):
     """Searches for a wind farm's best yaws, and scores policies by an integral over its rose."""
 
     BASELINES = ("best-found", "table", "robust-table", "geometric", "greedy", "random")
+    REFERENCES = ("auto", None)
 
     def solve(self, farm: WindFarm) -> WindFarmSolution:
         return _solved(farm)[0]
@@ -51,17 +72,26 @@ class WindFarmSolver(Solver[WindFarm]):
         )
 
     def score(self, runner: PolicyRunner, farm: WindFarm, episodes: int | None) -> WindFarmScore:
-        if episodes is None and (_table_of(runner, farm) or runner.probe_stateless(_PROBE_STEPS)):
+        if episodes is None and _is_stateless(runner, farm):
             score = _by_quadrature(runner, farm)
         else:
-            default = min(_EPISODES, max(500, _MAX_DEFAULT_STEPS // farm.n_turbines))
-            score = _by_rollouts(runner, farm, episodes or default)
+            score = _by_rollouts(runner, farm, episodes or _default_episodes(farm))
         if score.regret < -max(score.error, _SMALLEST_ERROR):
             runner.notes.warn(
                 f"This policy beats the best yaws found, by {-score.regret:.1e} of their power. "
                 "They come from a search, and are not the optimum."
             )
         return score
+
+    def quick_score(
+        self, runner: PolicyRunner, farm: WindFarm, episodes: int | None
+    ) -> WindFarmScore:
+        if episodes is None and _is_stateless(runner, farm):
+            return _gain_by_quadrature(runner, farm)
+        return _gain_by_rollouts(runner, farm, episodes or _default_episodes(farm))
+
+    def check_scorable(self, farm: WindFarm) -> None:
+        _check_makes_power(farm)
 
     def versions(self, farm: WindFarm) -> dict[str, int]:
         return {name: VERSIONS[name] for name in ("model", "search")}
@@ -81,6 +111,14 @@ class WindFarmSolver(Solver[WindFarm]):
         return ratio_with_error(best.watts - watts, best.watts, best.nodes.weights)[0]
 
 
+def _is_stateless(runner: PolicyRunner, farm: WindFarm) -> bool:
+    return bool(_table_of(runner, farm) or runner.probe_stateless(_PROBE_STEPS))
+
+
+def _default_episodes(farm: WindFarm) -> int:
+    return min(_EPISODES, max(500, _MAX_DEFAULT_STEPS // farm.n_turbines))
+
+
 def _tolerance(farm: WindFarm, regret: float) -> float:
     """The error at which a regret is known well enough."""
     is_small = farm.n_turbines <= _SMALL_FARM and farm.layout != "random"
@@ -92,18 +130,27 @@ def _can_add(farm: WindFarm, blocks: int) -> bool:
     return 2 * block_size(blocks) * max(farm.n_turbines, _SMALL_FARM) <= _MOST_CELLS
 
 
-@lru_cache(maxsize=16)
-def _solved(farm: WindFarm) -> tuple[WindFarmSolution, int]:
-    """The solution, and the blocks of nodes that it took."""
+def _check_makes_power(farm: WindFarm) -> None:
     if not farm.lone_watts:
         raise ValueError(
             f"The turbine {farm.turbine.name!r} makes no power in this wind, so there is no regret "
             f"to measure. Its curve runs from {farm.turbine.speed[0]:g} to "
             f"{farm.turbine.speed[-1]:g} m/s: change wind_speed or the rose."
         )
+
+
+def _fewest_blocks(farm: WindFarm) -> int:
     blocks = 1
     while blocks < _FIRST_BLOCKS and _can_add(farm, blocks + 1):
         blocks += 1
+    return blocks
+
+
+@lru_cache(maxsize=16)
+def _solved(farm: WindFarm) -> tuple[WindFarmSolution, int]:
+    """The solution, and the blocks of nodes that it took."""
+    _check_makes_power(farm)
+    blocks = _fewest_blocks(farm)
     while True:
         best = reference_yaws(farm, range(blocks))
         winds, weights = best.nodes
@@ -149,7 +196,7 @@ def outcomes_in(
 
 def _by_quadrature(runner: PolicyRunner, farm: WindFarm) -> WindFarmScore:
     """Score a stateless policy at the lattice's nodes, doubling them until the error is small."""
-    done, blocks, parts = 0, first_blocks(farm), []
+    done, blocks, parts, hours = 0, first_blocks(farm), [], []
     # Another error at the same node needs no new search, so it is the cheap way to refine.
     replays = _ERRORS_PER_NODE if farm.direction_error and farm.n_turbines <= _SMALL_FARM else 1
     shifts = np.arange(replays) / replays
@@ -159,9 +206,9 @@ def _by_quadrature(runner: PolicyRunner, farm: WindFarm) -> WindFarmScore:
             reference_yaws(farm, new).yaws,
             (nodes_of(farm, new, each).winds for each in shifts),
         )
-        parts.append(
-            Outcomes.averaged([outcomes_in(runner, farm, each, yaws) for each in measured])
-        )
+        replayed = [outcomes_in(runner, farm, each, yaws) for each in measured]
+        parts.append(Outcomes.averaged(replayed))
+        hours.append(np.mean([_hours(each) for each in replayed], axis=0))
         best, played = reference_yaws(farm, range(blocks)), Outcomes.joined(parts)
         missed = best.watts - played.watts.sum(axis=1)
         regret, error = ratio_with_error(missed, best.watts, best.nodes.weights)
@@ -176,7 +223,10 @@ def _by_quadrature(runner: PolicyRunner, farm: WindFarm) -> WindFarmScore:
             )
             break
         done, blocks = blocks, blocks + 1
-    return _score_from(farm, best, played, error, "quadrature")
+    score = _score_from(farm, best, played, error, "quadrature")
+    # The mean of replays has lost how far each one yawed.
+    mean_hours = np.average(np.concatenate(hours), weights=best.nodes.weights)
+    return replace(score, yawed_hours=float(mean_hours))
 
 
 def _by_rollouts(runner: PolicyRunner, farm: WindFarm, count: int) -> WindFarmScore:
@@ -206,38 +256,115 @@ def _by_rollouts(runner: PolicyRunner, farm: WindFarm, count: int) -> WindFarmSc
     return _score_from(farm, best, played, error, "rollouts")
 
 
+def _gain_by_quadrature(runner: PolicyRunner, farm: WindFarm) -> WindFarmScore:
+    """A stateless policy's gain at the lattice's nodes, doubled until its error is small."""
+    done, blocks, parts, unsteered = 0, _fewest_blocks(farm), [], []
+    while True:
+        new = nodes_of(farm, range(done, blocks)).winds
+        parts.append(outcomes_in(runner, farm, new))
+        unsteered.append(_greedy_watts(farm, new))
+        nodes, played = nodes_of(farm, range(blocks)), Outcomes.joined(parts)
+        greedy = np.concatenate(unsteered)
+        error = ratio_with_error(played.watts.sum(axis=1) - greedy, greedy, nodes.weights)[1]
+        error *= t_quantile(COPIES) / ERRORS_WIDE
+        if error <= _QUICK_ERROR or not _can_add(farm, blocks):
+            return _gains_from(farm, nodes, played, greedy, error, "quadrature")
+        done, blocks = blocks, blocks + 1
+
+
+def _gain_by_rollouts(runner: PolicyRunner, farm: WindFarm, count: int) -> WindFarmScore:
+    """The gain by episodes in random winds, each beside greedy in its own wind."""
+    rng = np.random.default_rng([runner.seed, 5])
+    winds = farm.site.winds(rng.random((len(Winds._fields), count)), {})
+    played, greedy = outcomes_in(runner, farm, winds), _greedy_watts(farm, winds)
+    made, unit = played.watts.sum(axis=1), max(greedy.mean(), 1e-300)
+    residuals = (made - greedy * made.mean() / unit) / unit
+    error = standard_error(residuals) * t_quantile(min(count, BATCHES))
+    if count < BATCHES or (error > _SMALLEST_ERROR and rests_on_few(residuals)):
+        runner.notes.warn(too_few_episodes(count, "gain"), AccuracyWarning)
+    return _gains_from(farm, Nodes(winds, np.ones(count)), played, greedy, error, "rollouts")
+
+
+def _greedy_watts(farm: WindFarm, winds: Winds) -> Floats:
+    """The farm's power in each wind if every turbine truly faces it, as in the reference."""
+    true = winds._replace(measured_direction=winds.direction)
+    yaws = np.zeros((len(winds.speed), farm.n_turbines))
+    return np.asarray(follow_yaws(farm, true, yaws).watts.sum(axis=1))
+
+
+def _hours(played: Outcomes) -> Floats:
+    """A turbine's hours yawed in a year of each wind."""
+    return np.asarray(yawed_hours(played.yaw, played.watts).mean(axis=1))
+
+
+def _by_sector(nodes: Nodes, watts: Floats) -> Floats:
+    """The weighted sums of a power at each node, over the sectors of direction."""
+    sector = np.rint(nodes.winds.direction * _SECTORS / 360.0).astype(np.int64) % _SECTORS
+    return np.asarray(np.bincount(sector, nodes.weights * watts, _SECTORS), np.float64)
+
+
+def _gains_from(
+    farm: WindFarm, nodes: Nodes, played: Outcomes, greedy: Floats, error: float, method: str
+) -> WindFarmScore:
+    """The score with no reference. `greedy` is its power at each node, and `error` the gain's."""
+    # Greedy's mean is known from the lattice, however few episodes the policy played.
+    lattice = nodes_of(farm, range(_fewest_blocks(farm)))
+    lone = farm.turbine.watts(lattice.winds.speed, farm.rotor_diameter)
+    ratio = ratio_with_error(_greedy_watts(farm, lattice.winds), lone, lattice.weights)
+    greedy_watts, greedy_error = (farm.lone_watts * each for each in ratio)
+    extra = nodes.weights @ (played.watts.sum(axis=1) - greedy)
+    watts = greedy_watts * float(1.0 + extra / max(nodes.weights @ greedy, 1e-300))
+    score = _profile(nodes, played, greedy, watts, greedy_watts, method)
+    watts_error = math.hypot(greedy_error, error * greedy_watts)
+    return replace(score, gain_error=error, watts_error=watts_error)
+
+
 def _score_from(
     farm: WindFarm, best: BestYaws, played: Outcomes, error: float, method: str
 ) -> WindFarmScore:
     """The score of a policy that had these outcomes in the reference's winds."""
-    solution, (winds, weights) = _solved(farm)[0], best.nodes
-    sector = np.rint(winds.direction * _SECTORS / 360.0).astype(np.int64) % _SECTORS
-    made, possible, greedy = (
-        np.bincount(sector, weights * each, _SECTORS)
-        for each in (played.watts.sum(axis=1), best.watts, best.greedy_watts)
+    solution = _solved(farm)[0]
+    made, possible = (
+        _by_sector(best.nodes, each) for each in (played.watts.sum(axis=1), best.watts)
     )
     by_direction = (possible - made) / max(possible.sum(), 1e-300)
     regret = float(by_direction.sum())
     watts = solution.watts * (1.0 - regret)
-    gain = round(watts / solution.greedy_watts - 1.0, 14) + 0.0
-    power, speed, yaw = (np.average(np.abs(each), axis=0, weights=weights) for each in played)
-    return WindFarmScore(
-        watts=watts,
+    score = _profile(best.nodes, played, best.greedy_watts, watts, solution.greedy_watts, method)
+    return replace(
+        score,
         regret=regret,
         error=max(error, _ROUNDING),
-        gain=gain,
-        share_of_gain=gain / solution.gain if solution.gain > 1e-9 else np.nan,
-        annual_energy_gwh=watts * ANNUAL_GWH_PER_WATT,
+        share_of_gain=score.gain / solution.gain if solution.gain > 1e-9 else np.nan,
         best_watts=solution.watts,
-        greedy_watts=solution.greedy_watts,
+        regret_by_direction=read_only(by_direction),
+        watts_error=math.hypot(solution.error, error * solution.watts),
+    )
+
+
+def _profile(
+    nodes: Nodes, played: Outcomes, greedy: Floats, watts: float, greedy_watts: float, method: str
+) -> WindFarmScore:
+    """The part of a score that needs no reference, given the two mean powers. The rest is NaN."""
+    made, usual = (_by_sector(nodes, each) for each in (played.watts.sum(axis=1), greedy))
+    power, speed, yaw = (np.average(np.abs(each), axis=0, weights=nodes.weights) for each in played)
+    return WindFarmScore(
+        watts=watts,
+        regret=np.nan,
+        error=np.nan,
+        gain=round(watts / greedy_watts - 1.0, 14) + 0.0,
+        share_of_gain=np.nan,
+        annual_energy_gwh=watts * ANNUAL_GWH_PER_WATT,
+        best_watts=np.nan,
+        greedy_watts=greedy_watts,
         method=method,
         exact=False,
         notes=(),
         directions=read_only(np.arange(_SECTORS) * 360.0 / _SECTORS),
-        regret_by_direction=read_only(by_direction),
-        gain_by_direction=read_only(made / np.where(greedy > 0.0, greedy, np.nan) - 1.0),
+        regret_by_direction=read_only(np.full(_SECTORS, np.nan)),
+        gain_by_direction=read_only(made / np.where(usual > 0.0, usual, np.nan) - 1.0),
         power_watts=read_only(power * watts / max(power.sum(), 1e-300)),
         speed=read_only(speed),
         absolute_yaw=read_only(yaw),
-        watts_error=math.hypot(solution.error, error * solution.watts),
+        yawed_hours=float(np.average(_hours(played), weights=nodes.weights)),
     )

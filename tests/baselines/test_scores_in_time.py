@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from baselines import baseline, evaluate, solve
 from baselines.cache import VERSIONS
 from baselines.dynamic.foresight import search as foresight
-from baselines.dynamic.reference import reference
+from baselines.dynamic.reference import greedy_episodes, reference
 from baselines.dynamic.sampling import draw_winds, error_of_mean
 from baselines.scoring.rollouts import options_of
 from baselines.wind_farm import batch_search
@@ -306,12 +306,13 @@ def test_the_reference_is_kept_on_disk_and_rebuilt_if_damaged(tmp_path, monkeypa
 
     def regret_and_search(farm=FARM, seed=0):
         reference.cache_clear()
+        greedy_episodes.cache_clear()
         searched.clear()
         return evaluate(steering, farm, episodes=8, seed=seed).regret, bool(searched)
 
     regret, _ = regret_and_search()
     assert regret_and_search() == (regret, False)
-    (file,) = tmp_path.iterdir()
+    (file,) = tmp_path.glob("reference-*")
     file.write_bytes(file.read_bytes()[:-200])
     assert regret_and_search() == (regret, True)
     assert regret_and_search(FARM.replace(travel_price=0.031))[1]

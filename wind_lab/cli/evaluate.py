@@ -104,6 +104,14 @@ def evaluate(
             "Default: the table's, or own.",
         ),
     ] = None,
+    reference: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|none",
+            help="What regret is measured from. On a wind farm, none gives a quick score with no "
+            "solver, of the gains over greedy alone.",
+        ),
+    ] = "auto",
 ) -> None:
     """Score a policy against the optimum.
 
@@ -121,6 +129,7 @@ def evaluate(
     from baselines.internal import (
         BASELINE_NAMES,
         check_judge,
+        check_reference,
         is_yaw_table,
         policy_runner,
         resolve_policy,
@@ -152,6 +161,8 @@ def evaluate(
         solver = solver_for(farm)
         if is_baseline and source not in (*solver.BASELINES, *solver.ALIASES):
             checks.choice("baseline", source, presenter.baseline_names(farm))
+        against = None if reference.lower() == "none" else reference
+        check_reference(against, farm)
         if judge is not None:
             check_judge(judge, farm)
         if is_yaw_table(policy):
@@ -175,11 +186,12 @@ def evaluate(
         settings = {name: each for name, each in given.items() if each is not None}
         policy = policies.opened(policy, stack)
         policy, stack = resolve_policy(policy, stack, seed, settings, presenter.baseline)
-        presenter.prepare(farm)
+        if against is not None:
+            presenter.prepare(farm)
         with blaming(source), policy_runner(policy, stack, not stochastic, seed) as runner:
             for note in runner.notes.without_warnings():
                 output.print_note(note)
-            score = score_of(runner, episodes, judge)
+            score = score_of(runner, episodes, judge, against)
             animation = None if gif is None else episode_gif(runner, title)
         runner.notes.issue_warnings(stacklevel=1)
         if gif is not None and animation is not None:

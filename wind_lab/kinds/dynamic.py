@@ -1,5 +1,6 @@
 """How a wind farm in time is presented: its words, its metrics, and what each policy earns."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -18,7 +19,7 @@ from wind_gym import DynamicWindFarm
 from wind_lab.kinds.details import DynamicDetails, dynamic_details
 from wind_lab.kinds.metrics import Metric, Metrics, legend
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.kinds.wind_farm import NO_TABLE, WindFarmPresenter
+from wind_lab.kinds.wind_farm import NO_TABLE, YAWED_HOURS, WindFarmPresenter
 from wind_lab.text_formats import percent_text, regret_sentence, supported, turbines_text
 
 if TYPE_CHECKING:
@@ -93,6 +94,7 @@ _METRICS = Metrics[DynamicScore](
     Metric("travel", "Travel", lambda _, travel: f"{travel:,.0f}°", phrase=" and {} an hour"),
     Metric("starts"),
     Metric("annual_energy_gwh"),
+    YAWED_HOURS,
 )
 
 
@@ -119,6 +121,7 @@ _EARNINGS = Metrics[SimpleNamespace](
         "Travel and starts are those of one steered turbine.",
     ),
     Metric("starts", "Starts (/h)", lambda _, starts: f"{starts:,.1f}"),
+    YAWED_HOURS,
 )
 
 
@@ -231,13 +234,12 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
     ) -> Printout:
         data, lines, closing = _policy_part(policy, score, farm)
         baselines = _baselines(farm, score, seed)
-        closing += [
-            _net_gain_sentences("its", score, baselines),
+        closing.append(_net_gain_sentences("its", score, baselines))
+        if not math.isnan(score.regret):
             # Not as exact, which would hide the negative regret of foresight on a pair.
-            regret_sentence(score, exact=False),
-            *([_FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []),
-            *score.notes,
-        ]
+            closing.append(regret_sentence(score, exact=False))
+            closing += [_FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []
+        closing += score.notes
         data = score.to_dict() | data | _derived(score, baselines)
         return _printout(data, lines + _unsteered(score, baselines), closing)
 
@@ -257,6 +259,7 @@ def _unsteered(score: DynamicScore, baselines: Mapping[str, DynamicScore]) -> li
         watts=score.greedy_watts,
         annual_energy_gwh=score.greedy_watts * ANNUAL_GWH_PER_WATT,
         travel=score.greedy_travel,
+        yawed_hours=score.greedy_yawed_hours,
         starts=score.greedy_starts,
     )
     return [_earnings(_TRACKER, baselines[_TRACKER]), _earnings("greedy", greedy)]
@@ -275,9 +278,12 @@ def _printout(data: dict[str, Any], lines: list[SimpleNamespace], closing: list[
 
 def _baselines(farm: DynamicWindFarm, score: DynamicScore, seed: int) -> dict[str, DynamicScore]:
     """The scores of the baselines that metrics are derived from, in the winds of another score."""
+    # Only a pair's long-run figures need the reference.
+    is_plain = math.isnan(score.regret) or solver_for(farm).why_not_exact(farm)
+    reference = None if is_plain else "auto"
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are not the user's
         return {
-            name: evaluate(name, farm, episodes=score.episodes, seed=seed)
+            name: evaluate(name, farm, episodes=score.episodes, seed=seed, reference=reference)
             for name in _METRICS.baseline_names
         }
 

@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 _PRINTED_SECTORS = 12
 _BY_TURBINE = ("absolute_yaw", "speed", "power_watts")
+_TURBINE_HEADER = ("Turbine", "Mean |yaw| (°)", "Speed (m/s)", "Power (MW)")
+_REGRET_HEADER: tuple[str, ...] = ("Wind from (°)", "Regret")
 _LIMITS = (
     "The model is steady, and has no loads or yaw-rate limit. A real controller earns only part of "
     "this gain: add --dynamic to see how much."
@@ -59,11 +61,18 @@ def _share_text(score: WindFarmScore, share: float) -> str:
     return percent_text(share, score.error * score.best_watts / possible if possible else 0.0, 1)
 
 
+YAWED_HOURS = Metric[Any](
+    "yawed_hours",
+    "Yawed (h/yr)",
+    lambda _, hours: f"{hours:,.0f}",
+    "Yawed is the hours a year in which a turbine makes power more than 10° out of the wind, as a "
+    "stand-in for loads.",
+)
 _METRICS = Metrics[WindFarmScore](
     Metric(
         "gain",
         "Gain",
-        lambda score, gain: percent_text(gain, score.error, 2),
+        lambda score, gain: percent_text(gain, score.gain_error or score.error, 2),
         "Gain is the extra power over greedy, and share is that gain over the best found's.",
         phrase=", gain {} over greedy",
     ),
@@ -83,6 +92,7 @@ _METRICS = Metrics[WindFarmScore](
         phrase=", {} GWh a year",
         leads=True,
     ),
+    YAWED_HOURS,
 )
 
 
@@ -165,12 +175,7 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         data = {name: getattr(best, name) for name in (*main, "greedy_annual_energy_gwh")}
         data |= {"understood": self.description(farm)}
         data |= {name: profile[name] for name in ("directions", "gain_by_direction", *_BY_TURBINE)}
-        lines = [
-            [turbine, f"{yaw:.1f}", f"{speed:.2f}", supported(watts / 1e6, 0.0, 3)]
-            for turbine, yaw, speed, watts in zip(
-                farm.labels, score.absolute_yaw, score.speed, score.power_watts, strict=True
-            )
-        ]
+        lines = _turbine_lines(score, farm)
         # The gain is known better than either energy, so print enough digits to show it.
         error = min(best.error, abs(best.watts - best.greedy_watts) / 10) * ANNUAL_GWH_PER_WATT
         energy, plain = (
@@ -185,7 +190,6 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         ]
         columns = {name: profile[name] for name in _BY_TURBINE}
         columns = {"turbine": farm.turbine_names or range(len(lines))} | columns
-        header = ["Turbine", "Mean |yaw| (°)", "Speed (m/s)", "Power (MW)"]
         data["notes"], files = notes, dict[str, bytes]()
         closing += notes
         if steps is not None and farm.layout == "random":
@@ -195,22 +199,22 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             figures = {key: getattr(score, key) for key in ("annual_energy_gwh", "gain", "error")}
             data["yaw_table"] = figures | {"robust": bool(farm.direction_error)}
             closing += [_table_sentence(score, farm.direction_error), _LIMITS]
-        return Printout(data, columns, header, lines, closing, files)
+        return Printout(data, columns, _TURBINE_HEADER, lines, closing, files)
 
     def score_printout(
         self, score: WindFarmScore, policy: object, farm: WindFarm, seed: int
     ) -> Printout:
-        data, width = score.to_dict(), 360 // _PRINTED_SECTORS
-        sector = ((score.directions + width / 2) // width).astype(np.int64) % _PRINTED_SECTORS
-        regrets = np.bincount(sector, score.regret_by_direction)
-        lines = [
-            [f"{width * index}", share_text(regret, score.error / _PRINTED_SECTORS**0.5)]
-            for index, regret in enumerate(regrets)
-        ]
+        data, cells = score.to_dict(), _METRICS.cells(score)
         closing = [
             f"Power {_METRICS.summary(score)}.",
-            regret_sentence(score, score.exact),
+            f"A turbine is yawed past 10° for {cells['yawed_hours']} hours a year.",
         ]
+        if score.gain_error is None:
+            header, lines = _REGRET_HEADER, _regret_lines(score)
+            closing.append(regret_sentence(score, score.exact))
+        else:
+            header, lines = _TURBINE_HEADER, _turbine_lines(score, farm)
+            closing.append(f"The gain is known to ±{score.gain_error:.3%}, by {score.method}.")
         if isinstance(score, JudgedScore):
             closing += _opinion_lines(score.judge)
         columns = {
@@ -218,7 +222,25 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             "regret": data["regret_by_direction"],
             "gain": data["gain_by_direction"],
         }
-        return Printout(data, columns, ["Wind from (°)", "Regret"], lines, [*closing, *score.notes])
+        return Printout(data, columns, header, lines, [*closing, *score.notes])
+
+
+def _regret_lines(score: WindFarmScore) -> list[list[str]]:
+    width = 360 // _PRINTED_SECTORS
+    sector = ((score.directions + width / 2) // width).astype(np.int64) % _PRINTED_SECTORS
+    return [
+        [f"{width * index}", share_text(regret, score.error / _PRINTED_SECTORS**0.5)]
+        for index, regret in enumerate(np.bincount(sector, score.regret_by_direction))
+    ]
+
+
+def _turbine_lines(score: WindFarmScore, farm: WindFarm) -> list[list[str]]:
+    return [
+        [turbine, f"{yaw:.1f}", f"{speed:.2f}", supported(watts / 1e6, 0.0, 3)]
+        for turbine, yaw, speed, watts in zip(
+            farm.labels, score.absolute_yaw, score.speed, score.power_watts, strict=True
+        )
+    ]
 
 
 def _table_sentence(score: WindFarmScore, direction_error: float) -> str:
