@@ -39,6 +39,7 @@ nav:
       - docs/method.md
       - Wake steering: docs/wind-farm.md
       - The farm in time: docs/wind-farm-dynamic.md
+      - docs/wake-model.md
       - docs/wakes.md
       - docs/pettingzoo.md
   - Scores and learners:

@@ -39,13 +39,16 @@ def steered(share: float) -> Image.Image:
     return Image.fromarray(env.render())
 
 
-def farm_in_time() -> list[Image.Image]:
+def farm_in_time(scenario: str) -> list[Image.Image]:
     """Frames of half an hour on the grid under `dp`, in a wind that wanders across its rows."""
-    env = gym.make("WindFarmDynamic-v0", episode_steps=180, render_mode="rgb_array")
-    policy, frames = baseline("dp", "grid-dynamic"), []
+    env = gym.make(
+        "WindFarmDynamic-v0", scenario=scenario, episode_steps=180, render_mode="rgb_array"
+    )
+    policy, state, frames = baseline("dp", scenario), None, []
     observation = env.reset(seed=SEED_IN_TIME, options={"direction": 270.0})[0]
     for step in range(180):
-        observation = env.step(policy.predict(observation)[0])[0]
+        action, state = policy.predict(observation, state)
+        observation = env.step(action)[0]
         if step % 2:
             frames.append(Image.fromarray(env.render()))
     return frames
@@ -66,8 +69,9 @@ def main(study: Path) -> None:
         cascade(policy).save(PICTURES / f"cascade-{policy}.png")
     frames = [steered(share) for share in np.linspace(0.0, 1.0, 11)]
     save_gif("steering.gif", frames, 720, [1200, *[150] * (len(frames) - 2), 2000])
-    frames = farm_in_time()
-    save_gif("dynamic.gif", frames, 640, [*[100] * (len(frames) - 1), 1500])
+    for picture, scenario in (("dynamic", "grid-dynamic"), ("meander", "grid-dynamic-v1")):
+        frames = farm_in_time(scenario)
+        save_gif(f"{picture}.gif", frames, 640, [*[100] * (len(frames) - 1), 1500])
     with tempfile.TemporaryDirectory() as name:
         draw_figures(load_scenario(), Path(name), 0, lambda *_: None)
         write_steering("grid", name)

@@ -306,6 +306,8 @@ class WindFarmEnv(FarmEnv[WindFarm]):
     farm measures the wind's direction with a Gaussian error, and the order of play and all geometry
     in the observation come from that measurement. The simulator is in `farms/wind_farm/`.
 
+    `WindFarm-v1` is this class with `defaults="v1"`, and so with the wake model `les-fit`.
+
     ## Action Space
 
     `Box(-1, 1, (1,))`, with yaw = action × `max_yaw` from the true wind, clipped. Positive yaw
@@ -347,9 +349,10 @@ class WindFarmEnv(FarmEnv[WindFarm]):
     - `scenario`: a name such as `grid` (the default), a TOML, windIO or FLORIS file, or a
       `WindFarm`.
     - `layout`, `turbine`, `rotor_diameter`, `rose`, `wind_speed`, `wind_direction`,
-      `turbulence_intensity`, `direction_error`, `max_yaw`, `turbine_names` and `hub_height`
-      override its fields. `layout`, `turbine` and `rose` take a file, or a dict such as
-      `{"file": "mast.csv", "height": 80}` that also says how to read it: see `docs/files.md`.
+      `turbulence_intensity`, `direction_error`, `max_yaw`, `max_steering_speed`, `wake_model`,
+      `turbine_names` and `hub_height` override its fields. `layout`, `turbine` and `rose` take a
+      file, or a dict such as `{"file": "mast.csv", "height": 80}` that also says how to read it:
+      see `docs/files.md`.
     - `render_mode`: `human`, `rgb_array` or `ansi`.
 
     Examples:
@@ -372,6 +375,9 @@ class WindFarmDynamicEnv(FarmEnv[DynamicWindFarm]):
     then wanders about that mean. Vanes are noisy, turning is slow and has a price, and a wake
     reaches the next turbine only after the wind has carried it there. The simulator is in
     `farms/dynamic/`.
+
+    `WindFarmDynamic-v1` is this class with `defaults="v1"`: it has the wake model `les-fit`, a wind
+    of its own at each turbine, biased compasses and vanes, and noisy speeds.
 
     ## Action Space
 
@@ -398,9 +404,10 @@ class WindFarmDynamicEnv(FarmEnv[DynamicWindFarm]):
 
     ## Starting State
 
-    Turbines face the wind. `reset(options={"direction": 265.0, "speed": 9.0})` sets the mean wind,
-    and `directions` and `speeds` set the true wind at steps 0 to `episode_steps`. The other options
-    are `wind_seed`, `turbulence_intensity`, `layout_seed` and `series_start`.
+    Turbines face the wind, as their vanes give it. `reset(options={"direction": 265.0, "speed":
+    9.0})` sets the mean wind, and `directions` and `speeds` set the true wind at steps 0 to
+    `episode_steps`. The other options are `wind_seed`, `turbulence_intensity`, `layout_seed` and
+    `series_start`.
 
     ## Episode End
 
@@ -414,8 +421,9 @@ class WindFarmDynamicEnv(FarmEnv[DynamicWindFarm]):
 
     - `scenario`: a name such as `grid-dynamic` (the default), a file or a farm, steady or not.
     - Those of `WindFarmEnv`, and `time_step`, `episode_steps`, `yaw_rate`, `direction_spread`,
-      `direction_memory`, `vane_error`, `travel_price`, `steered` and `wind_series`, override its
-      fields. `DynamicWindFarm` describes them.
+      `direction_memory`, `vane_error`, `travel_price`, `steered`, `wind_series`, `local_spread`,
+      `local_memory`, `compass_bias`, `vane_bias` and `speed_error`, override its fields.
+      `DynamicWindFarm` describes them.
     - `render_mode`: `human`, `rgb_array` or `ansi`.
 
     Examples:

@@ -155,7 +155,8 @@ def _draw_charts(canvas: Canvas, farm: DynamicWindFarm, record: Record) -> None:
     shown = slice(-span - 1, None)
     directions = np.unwrap(record.directions[shown], period=360.0)
     steered = farm.agent_turbines[:: -(-len(farm.agent_turbines) // _MAX_HEADINGS)]
-    headings = directions - record.yaws[shown][:, steered].T
+    local = directions + record.wakes[shown][:, steered, 4].T
+    headings = local - record.yaws[shown][:, steered].T
     xs = np.linspace(_CHART_LEFT, _CHART_RIGHT, span + 1)[: len(directions)]
 
     def chart(
