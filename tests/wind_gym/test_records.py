@@ -54,6 +54,8 @@ def spelt(**parts):
         spelt(date="%F", MST="%I:%M %p"),
         spelt(time="%d.%m.%Y %H.%M.%S"),
         spelt(time="%d-%b-%y %H:%M"),
+        spelt(time="%Y%m%d_%H%M"),
+        spelt(time="%Y%m%d_%H%M%S"),
         spelt(time="%F %T GMT+1"),
         spelt(time="%Y年%m月%d日 %H:%M"),
         spelt(when="%a %b %d %T %Y"),

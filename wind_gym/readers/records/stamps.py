@@ -23,8 +23,9 @@ OFFSET = re.compile(
 _MAX_SPELLINGS = 6
 _BLOCK = 2**17  # stamps; pandas takes several times their size to parse them
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2\d\d")
-# Spellings that pandas does not read: 2024年1月31日, 13.50.00, 13h50 and 13:50:00,5.
+# Spellings that pandas does not read: 20240131_1350, 2024年1月31日, 13.50.00, 13h50 and 13:50:00,5.
 _RESPELLINGS = {
+    r"^(\d{8})_": r"\1T",
     r"^(\d{4})\D(\d\d?)[月 ](\d\d?)日?": r"\1-\2-\3",
     r"[ T_](\d\d?)[-. ](\d\d)[-. ](\d\d)$": r" \1:\2:\3",
     r"[ T_](\d\d?)(?: ?[hH] ?|[-. ])(\d\d)( ?[AP]M|)$": r" \1:\2\3",
