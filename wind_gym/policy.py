@@ -36,7 +36,7 @@ class TrainedAgent(Protocol):
 
 
 class ArrayPolicy(ABC):
-    """A policy without memory that works on batches: the baselines and the trained agents."""
+    """A policy that works on batches: the baselines and the trained agents."""
 
     _observation_shape: tuple[int, ...]
 

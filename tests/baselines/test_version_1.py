@@ -143,3 +143,14 @@ def test_each_baseline_earns_more_than_the_next_on_the_grid():
     gains = [evaluate(name, "grid-dynamic-v1", episodes=512).net_gain for name in names]
     assert gains == sorted(gains, reverse=True)
     assert gains[1] > 0.014
+
+
+def test_only_the_steered_turbines_biases_count():
+    farm = load_scenario("grid-dynamic", steered=[0, 1], compass_bias=[3, -3, 40, *[0] * 6])
+    assert kalman.bias_sizes(farm) == [3, 0]
+
+
+def test_calling_a_controller_that_needs_its_state_is_a_warning():
+    farm = load_scenario("grid-dynamic-v1")
+    with pytest.warns(UserWarning, match="starts that anew at each step"):
+        YawController(farm, vanes="kalman")(np.zeros((9, 25)))

@@ -204,3 +204,17 @@ def test_actions_keep_within_a_pair_of_limits_and_below_the_speed(limits, yaws):
         envs.reset(seed=0, options={"speed": speed})
         assert [env.step([each])[4]["yaw"] for each in actions] == expected
         assert envs.step(np.array(actions, float))[4]["yaw"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"scenario": "pair-dynamic-v1"}, {"scenario": "grid-dynamic-v1", "wake_model": "niayifar"}],
+)
+def test_a_stored_farm_keeps_what_was_turned_off_in_v1(changes):
+    farm = load_scenario(**changes)
+    assert gym.make("WindFarmDynamic-v1", scenario=farm.to_dict()).unwrapped.farm == farm
+
+
+def test_a_steady_farm_forgets_what_was_chosen_in_time():
+    steady = load_scenario("grid-dynamic-v1", local_spread=5).steady
+    assert load_scenario(steady, dynamic=True) == load_scenario("grid-dynamic-v1")

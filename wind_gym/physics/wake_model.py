@@ -9,8 +9,8 @@ from wind_gym.support import checks
 class WakeModel(NamedTuple):
     """One member of the family of wake models. The defaults are `niayifar`.
 
-    Below, γ is a turbine's yaw and Ct its thrust coefficient. A wake's *skew* is its angle to the
-    wind, in radians.
+    Below, γ is a turbine's yaw and Ct its thrust coefficient with no yaw. A wake's *skew* is its
+    angle to the wind, in radians.
 
     Attributes:
         yaw_loss_exponent: Below its rating, a turbine's power goes as about cos γ to this power.

@@ -1,6 +1,7 @@
 """Policies that turn by a low-pass filter on the vanes, and the errors of such a filter."""
 
 import math
+import warnings
 from abc import abstractmethod
 from typing import Any
 
@@ -39,8 +40,8 @@ def filter_gain(farm: DynamicWindFarm, time_constant: float) -> float:
 
 def best_vanes(farm: DynamicWindFarm) -> str:
     """How the strongest baselines read the vanes: by their `mean`, unless the farm has faults."""
-    faults = (farm.local_spread, farm.compass_bias, farm.vane_bias, farm.speed_error)
-    return "kalman" if any(map(np.any, faults)) else "mean"
+    faults = (farm.local_spread, *kalman.bias_sizes(farm), farm.speed_error)
+    return "kalman" if any(faults) else "mean"
 
 
 class FilteredPolicy(ArrayPolicy):
@@ -104,6 +105,17 @@ class FilteredPolicy(ArrayPolicy):
             yaw = np.where(is_new, yaw, wrapped(before + change))
         actions = (self._turns(batch, yaw) / self._max_turn).clip(-1.0, 1.0).astype(np.float32)
         return actions[0] if is_single else actions, wrapped(heading + yaw)
+
+    def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
+        """The action of `predict`, without a `state`. With `kalman` that is a warning."""
+        if self._kalman is not None:
+            warnings.warn(
+                "This controller estimates the sensors' faults over time, and calling it starts "
+                "that anew at each step, so it earns less. Use `action, state = policy.predict("
+                "observation, state)`, or give the policy itself to evaluate.",
+                stacklevel=2,
+            )
+        return super().__call__(observation)
 
     def _predict_by_kalman(
         self, observation: ArrayLike, state: Any, episode_start: Any

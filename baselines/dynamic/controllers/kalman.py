@@ -16,7 +16,8 @@ import numpy as np
 from wind_gym import DynamicWindFarm
 from wind_gym.support.arrays import Floats
 
-# The first axis of the filter's state. All but LOCAL and BIAS are the same for each turbine.
+# The first axis of the filter's state: the readings so far, the farm's direction, the turbine's
+# local offset, and the sum of its two biases less the farm's mean of that. FIELDS counts them.
 STEPS, DIRECTION, LOCAL, BIAS, FIELDS = range(5)
 _MOST_GAINS = 4_000  # steps, after which the gains stay as they are
 # A turn is held for about this many seconds, in which a local offset fades. So turbines follow only
@@ -34,6 +35,15 @@ def step_variance(farm: DynamicWindFarm, seconds: float | None = None) -> float:
     """The variance of the direction's change in one step, or in `seconds`, in square degrees."""
     elapsed = (seconds or farm.time_step) / farm.direction_memory
     return -(farm.direction_spread**2) * math.expm1(-2.0 * elapsed)
+
+
+def bias_sizes(farm: DynamicWindFarm) -> list[float]:
+    """The root mean square of the steered turbines' compass biases, and of their vane biases."""
+    steered = list(farm.agent_turbines)
+    return [
+        float(np.sqrt(np.mean(np.broadcast_to(each, farm.n_turbines)[steered] ** 2)))
+        for each in (farm.compass_bias, farm.vane_bias)
+    ]
 
 
 class Errors(NamedTuple):
@@ -56,9 +66,7 @@ class KalmanFilter:
 
     def __init__(self, farm: DynamicWindFarm) -> None:
         self._farm, self._persistence = farm, farm.site.constants.local_persistence
-        self._sizes = [
-            float(np.sqrt(np.mean(np.square(each)))) for each in (farm.compass_bias, farm.vane_bias)
-        ]
+        self._sizes = bias_sizes(farm)
         compass, vane = np.square(self._sizes)
         self._compass_share = compass / (compass + vane) if compass else 0.0
         self._lasting_share = farm.local_memory / (farm.local_memory + _HOLDING_TIME)

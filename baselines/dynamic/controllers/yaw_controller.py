@@ -21,7 +21,7 @@ from wind_gym.support.wording import listed
 
 
 class YawController(FilteredPolicy):
-    """The industry's yaw controller, as a policy for `WindFarmDynamic-v0`.
+    """The industry's yaw controller, as a policy for a farm in time.
 
     Each turbine filters the measured direction. Once it is more than the dead band off its target,
     it turns at full rate until it is there. The target is the table's yaw for the filtered

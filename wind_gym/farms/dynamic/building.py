@@ -72,8 +72,11 @@ class DynamicBuilder(Builder["DynamicWindFarm"]):
         as_rose = farm_file("wind_series", keywords.get("wind_series")).as_rose
         if as_rose and "rose" in keywords:
             raise ValueError("The wind series is to be the rose, and so is rose. Leave one out.")
-        if was_rose and "rose" not in keywords and not (as_rose := as_rose is not False):
-            keywords["rose"] = UNIFORM
+        if was_rose and "rose" not in keywords:
+            if as_rose is False:
+                keywords["rose"] = UNIFORM
+            else:
+                as_rose = True
         self._set(wind_series=series)
         if series is not None:
             unit_speed = heights.SpeedAtHeight(1.0, series.height, series.shear)

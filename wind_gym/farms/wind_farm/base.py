@@ -75,9 +75,10 @@ class BaseWindFarm(Farm):
     def _as(self, kind: type[_Kind]) -> _Kind:
         """The same layout, turbine and wind, in a farm of another kind that has its defaults."""
         other = object.__new__(kind)
-        names = (*BaseWindFarm.parameter_names(), "_notes", "_levels", "_given_speed", "_chosen")
+        names = (*BaseWindFarm.parameter_names(), "_notes", "_levels", "_given_speed")
         names += ("_defaults", "_given_wake_model")
         other._set(**{name: getattr(self, name) for name in names})
+        other._set(_chosen=self._chosen.intersection(kind.parameter_names()))
         return other
 
     @property
@@ -129,16 +130,19 @@ class BaseWindFarm(Farm):
         )
         speed = self.max_steering_speed
         return (
-            f"The wake model is {self.wake_model.label}{self._mark('wake_model')}. Turbines steer "
-            f"from {least:g}° to {most:g}°{self._mark('max_yaw')}"
+            f"The wake model is {self.wake_model.label}{self._mark('wake_model')}. Steering is "
+            f"planned from {least:g}° to {most:g}°{self._mark('max_yaw')}"
         ) + ("." if speed is None else f", in winds of up to {speed:g} m/s.")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data with the keys of `gym.make`. It holds what files and examples gave."""
         data = super().to_dict() | {"turbine": self.turbine.to_spec(), "rose": self.rose.to_spec()}
         data["wake_model"] = self.wake_model.to_spec()
-        # Left out where they are as in v0, so that such a farm is stored as it always was.
-        data = {name: each for name, each in data.items() if each != DEFAULTS["v0"].get(name)}
+        data = {name: each for name, each in data.items() if each is not None}
+        # A farm of v0 is stored as it always was. Any other keeps its zeros too, or else a later
+        # `defaults="v1"` would replace them.
+        if all(data.get(name, each) == each for name, each in DEFAULTS["v0"].items()):
+            data = {name: each for name, each in data.items() if name not in DEFAULTS["v0"]}
         if self._levels and self.hub_height is not None:
             shear = heights.nearest_level(self._levels, self.hub_height).shear
             if shear:  # so that the stored rose, which is the hubs', follows a later hub height

@@ -12,7 +12,7 @@ from wind_gym.farms.wind_farm.base import DEFAULTS, BaseWindFarm
 from wind_gym.farms.wind_farm.heights import Level
 from wind_gym.farms.wind_farm.site import MAX_DIRECTION_ERROR, MAX_TURBULENCE
 from wind_gym.physics.turbines import DISK
-from wind_gym.physics.wake_model import WAKE_MODELS, given_wake_model
+from wind_gym.physics.wake_model import RANGES, WAKE_MODELS, given_wake_model
 from wind_gym.readers.options import only_options
 from wind_gym.support import checks, notes
 from wind_gym.support.air import MAX_WIND_SPEED
@@ -200,14 +200,17 @@ class Builder(Generic[_Farm]):
         name = changes.pop("name", name)
         if (own := turbine.yaw_loss_exponent) is not None and "yaw_loss_exponent" not in changes:
             if self.farm._defaults == "v1" and name != "niayifar":
-                changes |= given_wake_model({"yaw_loss_exponent": own})
+                about = f"The yaw exponent of the turbine {turbine.name!r}"
+                limits = RANGES["yaw_loss_exponent"]
+                changes["yaw_loss_exponent"] = checks.number(about, own, *limits)
                 notes.add_note(
                     _ABOUT_THE_EXPONENT, f"The turbine's own yaw exponent of {own:g} is used."
                 )
             else:
+                remedy = "wake_model=les-fit" if self.farm._defaults == "v1" else "defaults=v1"
                 text = (
                     f"Of the turbine {turbine.name!r}, this is not used: its exponent for the "
-                    f"loss in yaw, {own:g}. So gains will differ. To use it, give defaults=v1, or "
+                    f"loss in yaw, {own:g}. So gains will differ. To use it, give {remedy}, or "
                     "give it as wake_model.yaw_loss_exponent."
                 )
                 is_new = self.base.turbine is not turbine
