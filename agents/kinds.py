@@ -190,7 +190,7 @@ SETUPS: dict[type[Farm], TrainingSetup] = {
         _wind_farm_settings,
         lambda _: MirroredView(),
         check_observations,
-        fixed_for_any_layout=("max_yaw", "direction_error"),
+        fixed_for_any_layout=("max_yaw", "direction_error", "wake_model", "max_steering_speed"),
     ),
     DynamicWindFarm: TrainingSetup(
         _dynamic_settings,
@@ -201,6 +201,11 @@ SETUPS: dict[type[Farm], TrainingSetup] = {
             "travel_price",
             "direction_spread",
             "direction_memory",
+            "wake_model",
+            "local_spread",
+            "compass_bias",
+            "vane_bias",
+            "speed_error",
         ),
     ),
 }

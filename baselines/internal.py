@@ -5,6 +5,7 @@ needs of one kind of farm alone belongs on that kind's solver, which `solver_for
 """
 
 from baselines.dynamic.controllers.dp import DynamicProgrammingPolicy
+from baselines.dynamic.controllers.filtering import FilteredPolicy
 from baselines.dynamic.controllers.tuning import tuned_table
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.promise import steady_promise
@@ -36,6 +37,7 @@ __all__ = [
     "BASELINE_NAMES",
     "AnyScore",
     "DynamicProgrammingPolicy",
+    "FilteredPolicy",
     "ForesightPolicy",
     "Keep",
     "Layer",

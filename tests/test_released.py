@@ -12,6 +12,7 @@ import re
 import shutil
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -33,6 +34,7 @@ from wind_gym import (
 )
 from wind_lab import compare
 from wind_lab.cli import app
+from wind_lab.study.stored import read_score
 
 FIXTURES = Path(__file__).parent / "fixtures"
 OBSERVATIONS = [[1.0, 1.0], [0.7, 2 / 3], [0.4, 1 / 3]]
@@ -218,6 +220,17 @@ def test_a_study_in_time_of_format_1(cli):
     run = stored["scenarios"][0]["policies"][-1]["runs"][0]
     score = cli("evaluate", Path("study") / run["folder"], "--json").json
     assert score["regret"] == pytest.approx(run["regret"], abs=run["error"])
+
+
+def test_a_study_whose_run_scores_have_format_4(cli):
+    folder = Path(shutil.copytree(FIXTURES / "yawed-hours-study", "study"))
+    stored = pinned("yawed-hours-study/results")
+    assert cli("compare", "--redraw", "--out", folder, "--json").json == stored
+    (scenario,) = stored["scenarios"]
+    (run,) = scenario["policies"][-1]["runs"]
+    job = SimpleNamespace(folder=run["folder"], farm=load_scenario(scenario["cascade"]), own=None)
+    assert read_score(folder / run["folder"], job).score.yawed_hours == run["yawed_hours"] > 0
+    assert "Yawed (h/yr)" in (folder / "table.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["paired-pg", "sac"])

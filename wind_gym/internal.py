@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from wind_gym.counting import count_steps
 from wind_gym.farms.base import Info, Transition, agent_names, for_kind
 from wind_gym.farms.turn_based import TurnBasedFarm, check_observations, observed_step
-from wind_gym.farms.wind_farm.base import caveats
+from wind_gym.farms.wind_farm.base import caveats, has_unnamed_v0_wakes
 from wind_gym.policy import ArrayPolicy, TrainedAgent, TurnBasedPolicy, observation_batch
 from wind_gym.rendering.colours import INK, SHADES
 from wind_gym.scenarios import (
@@ -48,6 +48,7 @@ __all__ = [
     "env_id",
     "farm_from_dict",
     "for_kind",
+    "has_unnamed_v0_wakes",
     "observation_batch",
     "observed_step",
     "scenario_label",

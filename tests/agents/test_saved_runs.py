@@ -95,14 +95,18 @@ def test_a_damaged_run_is_explained(run, damage, message):
 @pytest.mark.parametrize(
     ("name", "fixed"),
     [
-        ("pretrained", "max_yaw direction_error"),
-        ("pretrained-dynamic", "time_step yaw_rate travel_price direction_spread direction_memory"),
+        ("pretrained", "max_yaw direction_error wake_model max_steering_speed"),
+        (
+            "pretrained-dynamic",
+            "time_step yaw_rate travel_price direction_spread direction_memory "
+            "wake_model local_spread compass_bias vane_bias speed_error",
+        ),
     ],
 )
 def test_a_pretrained_agent_depends_on_a_few_parameters_of_its_farm(name, fixed):
     agent = load(name)
     assert agent.fixed_parameters == tuple(fixed.split())
-    assert set(agent.fixed_parameters) < set(agent.farm.to_dict())
+    assert set(agent.fixed_parameters) < set(agent.farm.parameter_names())
 
 
 def test_any_other_agent_depends_on_all_of_them():

@@ -145,7 +145,7 @@ def as_image(farm: DynamicWindFarm, record: Record | None) -> NDArray[np.uint8]:
     shed = record.wakes[::-1].astype(float)
     flow = with_wakes(flow, farm.site, record.positions, record.directions[::-1], shed)
     colours = [INK if each in farm.agent_turbines else _UNSTEERED for each in range(len(yaws))]
-    maps.draw_map(canvas, flow, direction, speed, farm.rotor_diameter, yaws, colours)
+    maps.draw_map(canvas, flow, direction, speed, farm.rotor_diameter, yaws, colours, farm.labels)
     _draw_charts(canvas, farm, record)
     return canvas.pixels()
 

@@ -15,7 +15,7 @@ WIDTH, HEIGHT = 960, 720  # of the whole frame, in pixels
 LEFT, TOP, MAP_WIDTH = 20, 70, 820
 SHORTEST_ROTOR = 14  # pixels; on a large farm, rotors are drawn longer than they are
 _PANEL = 900  # the middle of the column beside the map
-_MAX_LABELLED = 30
+_MAX_LABELLED, _LONGEST_NAME = 30, 16
 
 
 def draw_map(
@@ -26,12 +26,13 @@ def draw_map(
     rotor_diameter: float,
     yaws: Floats,
     colours: Sequence[Colour],
+    names: Sequence[str],
 ) -> None:
-    """Draw a map that is MAP_WIDTH wide. Each rotor has a colour, and a yaw unless that is NaN."""
+    """Draw a map that is MAP_WIDTH wide. Each rotor has a colour, a name, and a yaw or NaN."""
     canvas.picture(
         LEFT, TOP, _shaded(flow.speeds / free_stream if free_stream else flow.speeds + 1)
     )
-    _draw_rotors(canvas, flow, yaws, colours)
+    _draw_rotors(canvas, flow, yaws, colours, names)
     _draw_arrow(canvas, direction)
     metres = rotor_diameter * (flow.extent[1] - flow.extent[0])
     _draw_scales(canvas, free_stream, metres, TOP + len(flow.speeds))
@@ -43,11 +44,16 @@ def _shaded(relative_speeds: Floats) -> NDArray[np.uint8]:
     return np.stack(channels, axis=-1).round().astype(np.uint8)
 
 
-def _draw_rotors(canvas: Canvas, flow: FlowMap, yaws: Floats, colours: Sequence[Colour]) -> None:
+def _draw_rotors(
+    canvas: Canvas, flow: FlowMap, yaws: Floats, colours: Sequence[Colour], names: Sequence[str]
+) -> None:
     west, east, _, north = flow.extent
     pixels = (flow.rotors - (west, north)) * (1, -1) * MAP_WIDTH / (east - west) + (LEFT, TOP)
-    for tips, yaw, colour in zip(pixels, yaws, colours, strict=True):
+    for tips, yaw, colour, name in zip(pixels, yaws, colours, names, strict=True):
         canvas.line(tuple(tips.ravel()), colour, 3.0)
+        if len(yaws) <= _MAX_LABELLED:
+            name = " ".join(name.split())[:_LONGEST_NAME]
+            canvas.text(tips[:, 0].mean(), tips[:, 1].max() + 9, name, 11, "mm")
         if len(yaws) <= _MAX_LABELLED and not np.isnan(yaw):
             label = f"{round(yaw):+d}°".replace("+0", "0")
             canvas.text(tips[:, 0].mean(), tips[:, 1].min() - 10, label, 13, "mm")

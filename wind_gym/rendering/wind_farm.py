@@ -56,5 +56,5 @@ def as_image(farm: WindFarm, record: Record) -> NDArray[np.uint8]:
         colours[int(record.turbine[done])] = _NEXT
     canvas.text(maps.LEFT, 52, _wind_line(record), 16, "lm")
     direction, speed = record.conditions["direction"], record.conditions["speed"]
-    maps.draw_map(canvas, flow, direction, speed, farm.rotor_diameter, yaws, colours)
+    maps.draw_map(canvas, flow, direction, speed, farm.rotor_diameter, yaws, colours, farm.labels)
     return canvas.pixels()

@@ -99,9 +99,9 @@ def evaluate(
     vanes: Annotated[
         str | None,
         typer.Option(
-            metavar="own|mean",
-            help="In time, whether a turbine goes by its own vane or by the mean of all. "
-            "Default: the table's, or own.",
+            metavar="own|mean|kalman",
+            help="In time, whether a turbine goes by its own vane, by the mean of all, or by a "
+            "Kalman filter of local winds and biases. Default: the table's, or own.",
         ),
     ] = None,
     reference: Annotated[
@@ -112,6 +112,14 @@ def evaluate(
             "solver, of the gains over greedy alone.",
         ),
     ] = "auto",
+    sensitivity: Annotated[
+        bool,
+        typer.Option(
+            "--sensitivity",
+            help="Show what a yaw table gains in time with other wakes, local winds and biased "
+            "sensors, and which of them turn the gain into a loss.",
+        ),
+    ] = False,
 ) -> None:
     """Score a policy against the optimum.
 
@@ -124,6 +132,7 @@ def evaluate(
       wind-gym evaluate greedy --scenario recovery --gif greedy.gif
       wind-gym evaluate yaw_table.csv --scenario plant.yaml --judge floris
       wind-gym evaluate yaw_table.csv --scenario plant.yaml --dynamic --dead-band 6
+      wind-gym evaluate yaw_table.csv --scenario plant.yaml --sensitivity
     """
     from baselines import read_yaw_table
     from baselines.internal import (
@@ -139,17 +148,23 @@ def evaluate(
     )
     from wind_gym.support.wording import options_spelled
     from wind_lab.kinds import presenter_for
+    from wind_lab.kinds.sensitivity import sensitivity_printout
     from wind_lab.report.animation import episode_gif
     from wind_lab.users import policies
     from wind_lab.users.code import blaming
 
-    changes = options.with_dynamic(changes, dynamic)
+    if sensitivity and (gif or env or judge or reference.lower() not in ("auto", "none")):
+        raise ValueError(
+            "--sensitivity scores many farms against greedy alone, so it takes no --gif, --env, "
+            "--judge or --reference. Ask for those in a command of their own."
+        )
+    changes = options.with_dynamic(changes, dynamic or sensitivity)
     chosen = None if scenario is None else options.chosen_farm(scenario, changes)
     checks.integer("seed", seed, 0, checks.MAX_SEED)
-    result = output.CommandOutput(out, "score", overwrite)
+    result = output.CommandOutput(out, "sensitivity" if sensitivity else "score", overwrite)
     if gif is not None:
         check_new_file(gif, overwrite)
-    with output.working("Scoring"):
+    with output.working("Scoring") as progress:
         is_baseline = source in (*BASELINE_NAMES, "calibrated") or not policies.is_source(source)
         policy = source if is_baseline else policies.load_policy(source, vecnormalize)
         own = None if env is None else policies.load_environment(env)
@@ -186,18 +201,21 @@ def evaluate(
         settings = {name: each for name, each in given.items() if each is not None}
         policy = policies.opened(policy, stack)
         policy, stack = resolve_policy(policy, stack, seed, settings, presenter.baseline)
-        if against is not None:
-            presenter.prepare(farm)
-        with blaming(source), policy_runner(policy, stack, not stochastic, seed) as runner:
-            for note in runner.notes.without_warnings():
-                output.print_note(note)
-            score = score_of(runner, episodes, judge, against)
-            animation = None if gif is None else episode_gif(runner, title)
-        runner.notes.issue_warnings(stacklevel=1)
-        if gif is not None and animation is not None:
-            write_file(gif, animation)
-            output.print_note(f"Wrote {gif}.")
-        printout = presenter.score_printout(score, policy, farm, seed)
+        if sensitivity:
+            printout = sensitivity_printout(policy, farm, episodes, seed, progress)
+        else:
+            if against is not None:
+                presenter.prepare(farm)
+            with blaming(source), policy_runner(policy, stack, not stochastic, seed) as runner:
+                for note in runner.notes.without_warnings():
+                    output.print_note(note)
+                score = score_of(runner, episodes, judge, against)
+                animation = None if gif is None else episode_gif(runner, title)
+            runner.notes.issue_warnings(stacklevel=1)
+            if gif is not None and animation is not None:
+                write_file(gif, animation)
+                output.print_note(f"Wrote {gif}.")
+            printout = presenter.score_printout(score, policy, farm, seed)
     result.show(printout, farm, title, as_json)
 
 

@@ -14,7 +14,11 @@ from wind_gym.readers.options import OPTIONS, merged, only_options
 from wind_gym.support.wording import options_spelled
 from wind_lab.text_formats import one_line
 
-SCENARIO_HELP = f"A TOML, windIO or FLORIS file, or one of: {', '.join(ALL_SCENARIOS)}."
+SCENARIO_HELP = (
+    "A TOML, windIO or FLORIS file, or one of: "
+    f"{', '.join(name for name in ALL_SCENARIOS if not name.endswith('-v1'))}. Add -v1 to a wind "
+    "farm's name, as in grid-v1, for fitted wakes and, in time, local winds and biased sensors."
+)
 
 ScenarioOption = Annotated[
     str | None,

@@ -7,6 +7,11 @@ import typer
 
 from wind_lab.cli import options, output
 
+_ABOUT_V1 = (
+    "This farm has the wake model niayifar. Add --set defaults=v1 for les-fit, which predicts the "
+    "gains of steering in large-eddy simulations far better."
+)
+
 
 def solve(
     scenario: options.ScenarioOption = None,
@@ -39,7 +44,9 @@ def solve(
       wind-gym solve --scenario plant.yaml --dynamic --out tuned
     """
     from baselines.internal import check_steps
+    from wind_gym.internal import has_unnamed_v0_wakes
     from wind_lab.kinds import presenter_for
+    from wind_lab.kinds.wind_farm import is_own_farm
 
     changes = options.with_dynamic(changes, dynamic)
     farm = options.chosen_farm(scenario, changes)
@@ -52,6 +59,8 @@ def solve(
         raise ValueError("The steps are those of a yaw table. Give a wind farm and --out too.")
     check_steps(**steps)
     result = output.CommandOutput(out, "solution", overwrite, files)
+    if has_unnamed_v0_wakes(farm) and is_own_farm(farm):
+        output.print_note(_ABOUT_V1)
     with output.working("Solving"):
         printout = presenter.solution_printout(farm, None if out is None else steps)
     result.show(printout, farm, options.scenario_title(scenario, changes), as_json)

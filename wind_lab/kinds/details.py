@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from wind_gym import DynamicWindFarm, WindFarm
 from wind_gym.farms.row import RowFarm
 from wind_gym.farms.wind_farm.site import Winds
 from wind_gym.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from wind_gym.farms.dynamic.episodes import DynamicEpisode
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _DIRECTIONS = 240
@@ -132,7 +135,7 @@ class DynamicDetails:
 
     Attributes:
         example_turbine: The turbine's index.
-        example_directions: The true wind after each step, in degrees that run on past north.
+        example_directions: Its own true wind after each step, in degrees that run on past north.
         example_headings: The turbine's heading after each step, likewise.
         price_curve: For `dp`, a row of (price, travel, gain) for each of some prices.
         action_map: On a farm with an exact optimum, the mean action in cells of (yaw, direction
@@ -149,13 +152,14 @@ class DynamicDetails:
 class _ExampleEpisode(NamedTuple):
     options: dict[str, Floats]
     turbine: int
+    offsets: Floats  # of that turbine's wind from the farm's, after each step
 
 
 def dynamic_details(runner: PolicyRunner, farm: DynamicWindFarm) -> DynamicDetails:
     """Play the policy in the example episode, and find its curve and its map if it has them."""
-    options, turbine = _example_episode(farm)
+    options, turbine, offsets = _example_episode(farm)
     info = runner.episodes(1, options, Keep(infos=("direction", "yaw"))).info
-    directions = np.unwrap(info["direction"][:, 0], period=360.0)
+    directions = np.unwrap(info["direction"][:, 0] + offsets, period=360.0)
     yaws = np.unwrap(info["yaw"][:, 0, turbine], period=360.0)
     has_map = solve(farm).exact and runner.built_in(ForesightPolicy) is None
     return DynamicDetails(
@@ -178,7 +182,22 @@ def _example_episode(farm: DynamicWindFarm) -> _ExampleEpisode:
     held = (np.abs(info["yaw"]) * info["power_watts"]).mean(axis=0)[:, farm.agent_turbines]
     episode, column = np.unravel_index(held.argmax(), held.shape)
     chosen = {name: each[[episode]] for name, each in options.items()}
-    return _ExampleEpisode(chosen, farm.agent_turbines[column])
+    turbine = farm.agent_turbines[column]
+    return _ExampleEpisode(chosen, turbine, _local_offsets(farm, chosen)[:, turbine])
+
+
+def _local_offsets(farm: DynamicWindFarm, options: dict[str, Floats]) -> Floats:
+    """One episode's local winds less the farm's, of shape (steps, turbines).
+
+    No info holds them. They do not depend on the actions, so one episode serves every policy.
+    """
+    episode, rng = cast("DynamicEpisode", farm.episode()), np.random.default_rng(0)
+    episode.reset(rng, episode.check_options({key: each.item() for key, each in options.items()}))
+    offsets = []
+    for _ in range(farm.episode_steps):
+        episode.step(rng, np.zeros(len(farm.agent_turbines)))
+        offsets.append(episode.snapshot().wakes[0, :, -1])
+    return np.array(offsets)
 
 
 def _price_curve(farm: DynamicWindFarm) -> Floats:

@@ -7,9 +7,12 @@ from dataclasses import asdict, replace
 from types import MappingProxyType, SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from baselines import DynamicScore, YawController, evaluate, solve
 from baselines.internal import (
     ANNUAL_GWH_PER_WATT,
+    FilteredPolicy,
     PolicyRunner,
     solver_for,
     steady_promise,
@@ -17,10 +20,30 @@ from baselines.internal import (
 )
 from wind_gym import DynamicWindFarm
 from wind_lab.kinds.details import DynamicDetails, dynamic_details
+from wind_lab.kinds.dynamic_words import (
+    bias_text,
+    controller_sentence,
+    faults_sentence,
+    limits_sentence,
+    record_notes,
+    shared_record,
+)
 from wind_lab.kinds.metrics import Metric, Metrics, legend
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.kinds.wind_farm import NO_TABLE, YAWED_HOURS, WindFarmPresenter
-from wind_lab.text_formats import percent_text, regret_sentence, supported, turbines_text
+from wind_lab.kinds.wind_farm import (
+    NO_TABLE,
+    YAWED_HOURS,
+    WindFarmPresenter,
+    energy_headline,
+    yaw_limits_text,
+)
+from wind_lab.results import AnyScenarioResult
+from wind_lab.text_formats import (
+    percent_text,
+    regret_sentence,
+    supported,
+    turbines_text,
+)
 
 if TYPE_CHECKING:
     from wind_lab.plotting import Plots
@@ -30,15 +53,16 @@ _MEANINGS = {
     "foresight": "The best headings that a search found with the whole episode's wind known in "
     "advance. No real controller can reach it.",
     "dp": "Each turbine follows its own dynamic program, which weighs the farm's steady power "
-    "against the price of turning.",
-    "tuned-table": "A yaw table on the mean of all vanes. Its smoothing, filter and dead band are "
-    "tuned for this farm, in other winds.",
+    "against the price of turning. It reads the vanes as tuned-table does.",
+    "tuned-table": "A yaw table on the mean of all vanes, or on a Kalman filter of them where the "
+    "farm has local winds or faulty sensors. Its smoothing, filter and dead band are tuned for "
+    "this farm, in other episodes.",
     "robust-table": "Like table, with yaws that allow for the controller's error in the direction.",
     "table": "The controller of greedy, aiming at the yaw that would be best in a steady wind.",
-    "tuned-greedy": "It follows the mean of all vanes as cheaply as tuning could find, and never "
-    "steers. A gain is steering's only where it passes this one's.",
+    "tuned-greedy": "It reads the vanes as tuned-table does, follows the wind as cheaply as tuning "
+    "could find, and never steers. A gain is steering's only where it passes this one's.",
     "greedy": "The industry's controller. Once a turbine's filtered vane is 8° off, it turns until "
-    "it faces the wind.",
+    "that vane reads zero.",
     "random": "Every turn is drawn at random.",
 }
 _TABLE_FILE = "yaw_table.csv"
@@ -47,7 +71,6 @@ _FORESIGHT_NOTE = (
     "Regret is from foresight, which knows the wind in advance. It is not exact, and no "
     "controller can reach a regret of 0."
 )
-_LIMITS = "The model has no loads or meandering, and one wind across the farm."
 
 
 def _share_text(score: DynamicScore, share: float) -> str:
@@ -144,15 +167,29 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
         wind = f"The wind's direction wanders by {farm.direction_spread:g}°"
         if farm.wind_series is not None:
             wind = "The wind is a measured record"
-        vanes = f"vanes err by {farm.vane_error:g}°" if farm.vane_error else "vanes are exact"
+        vanes = f"vanes err by {farm.vane_error:g}°" if farm.vane_error else "vanes have no noise"
         count = len(farm.agent_turbines)
         who = "each turbine" if farm.steered is None else f"{count:,} of them"
         return (
             f"A farm of {turbines_text(farm.n_turbines)} in time{layout}. {wind}, {vanes}, and a "
             f"wake takes time to reach the next turbine. Every {farm.time_step:g} s, {who} may "
             f"turn by up to {farm.yaw_rate * farm.time_step:g}°, to follow the wind or to steer a "
-            "wake past those behind. Turning wears a turbine, so each degree has a price."
+            "wake past those behind. Turning wears a turbine, so each degree has a price. "
+            f"{faults_sentence(farm)}The wake model is {farm.wake_model.label}, and yaw tables "
+            f"steer {yaw_limits_text(farm.steady)}."
         )
+
+    def headline(self, scenario: AnyScenarioResult) -> str:
+        return energy_headline(scenario)
+
+    def notes(self, farm: DynamicWindFarm, reference: DynamicScore) -> list[str]:
+        notes = shared_record(farm)
+        if not np.any(farm.compass_bias) and len(farm.agent_turbines) > 1:
+            notes.append(
+                "dp and the tuned baselines combine all turbines' vanes, which assumes true "
+                "compasses. Set compass_bias to see what real ones cost."
+            )
+        return notes
 
     def description(self, farm: DynamicWindFarm) -> list[str]:
         return farm.describe().split("\n")
@@ -163,6 +200,7 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
         if farm.wind_series is not None:
             steady["wind_series"] = f"{farm.wind_series.name}, in place of the rose's winds"
         steered = ", ".join(farm.labels[each] for each in farm.agent_turbines)
+        noun = "turbine" if len(farm.agent_turbines) == 1 else "turbines"
         return steady | {
             "time_step": f"{farm.time_step:g} s",
             "episode_steps": f"{farm.episode_steps:,}",
@@ -170,8 +208,13 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
             "direction_spread": f"{farm.direction_spread:g}°",
             "direction_memory": f"{farm.direction_memory:,g} s",
             "vane_error": f"{farm.vane_error:g}°",
+            "local_spread": f"{farm.local_spread:g}°",
+            **({"local_memory": f"{farm.local_memory:,g} s"} if farm.local_spread else {}),
+            "compass_bias": bias_text(farm.compass_bias),
+            "vane_bias": bias_text(farm.vane_bias),
+            "speed_error": f"{100 * farm.speed_error:g}%",
             "travel_price": f"{farm.travel_price:g}",
-            "steered": "all" if farm.steered is None else steered,
+            "steered": "all" if farm.steered is None else f"only {noun} {steered}",
         }
 
     def details(
@@ -222,7 +265,8 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
                 "its controller's settings.",
                 *sentences,
                 _net_gain_sentences("the table's", tuned, baselines),
-                _LIMITS,
+                *shared_record(farm),
+                limits_sentence(farm),
             ]
             files[_TABLE_FILE] = table.to_bytes()
         elif farm.layout != "random":
@@ -239,7 +283,7 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
             # Not as exact, which would hide the negative regret of foresight on a pair.
             closing.append(regret_sentence(score, exact=False))
             closing += [_FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []
-        closing += score.notes
+        closing += [*record_notes(farm, policy), *score.notes]
         data = score.to_dict() | data | _derived(score, baselines)
         return _printout(data, lines + _unsteered(score, baselines), closing)
 
@@ -307,14 +351,13 @@ def _policy_part(
 ) -> tuple[dict[str, Any], list[SimpleNamespace], list[str]]:
     """A policy's extra JSON, its lines and its sentences. A yaw table has its steady promise."""
     if not isinstance(policy, YawController):
-        return {}, [_earnings("this policy", score)], []
+        combines_vanes = isinstance(policy, FilteredPolicy) and len(farm.agent_turbines) > 1
+        assumes = "It combines all turbines' vanes, which assumes compasses that are true"
+        assumes += " on average." if np.any(farm.compass_bias) else "."
+        return {}, [_earnings("this policy", score)], [assumes] * combines_vanes
     settings = policy.settings
     data: dict[str, Any] = {"controller": asdict(settings)}
-    vanes = "each turbine's own vane" if settings.vanes == "own" else "the mean of all vanes"
-    sentence = (
-        f"The controller goes by {vanes}, through a filter of {settings.time_constant:g} s, with a "
-        f"dead band of {settings.dead_band:g}°."
-    )
+    sentence = controller_sentence(policy)
     if policy.table is None:
         return data, [_earnings("this controller", score)], [sentence]
     promise = steady_promise(policy.table, farm)
@@ -329,8 +372,8 @@ def _policy_part(
     kept = ""
     if settings != YawController(farm).settings:
         sentence += (
-            " That differs from greedy's, so the gain in time is not the table's alone. For the "
-            f"controller's part, evaluate greedy --time-constant {settings.time_constant:g} "
+            " Its settings differ from greedy's, so the gain in time is not the table's alone. For "
+            f"the controller's part, evaluate greedy --time-constant {settings.time_constant:g} "
             f"--dead-band {settings.dead_band:g} --vanes {settings.vanes}."
         )
     elif promise.gain >= 1e-4 and 0.0 < score.gain <= promise.gain:

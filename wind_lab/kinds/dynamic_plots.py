@@ -82,8 +82,8 @@ class DynamicPlots(Plots[DynamicScore, DynamicDetails]):
         figure.supylabel("Degrees from north", fontsize=10)
         caption = (
             f"Where turbine {self.farm.labels[example.example_turbine]} faces under each policy, "
-            "in the same episode. The pale line is where the wind comes from, so the gap between "
-            "the lines is the yaw. It is an episode in which steering matters."
+            "in the same episode. The pale line is where its own wind comes from, so the gap "
+            "between the lines is the yaw. It is an episode in which steering matters."
         )
         return Panel("One episode", "headings", caption, figure, wide=True)
 

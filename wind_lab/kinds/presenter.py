@@ -10,7 +10,7 @@ from baselines.internal import PolicyRunner, solver_for
 from wind_gym import Farm
 from wind_gym.internal import ArrayPolicy, env_id
 from wind_lab.kinds.metrics import Metrics
-from wind_lab.results import DetailsType, ScoreType, Versions
+from wind_lab.results import AnyScenarioResult, DetailsType, ScoreType, Versions
 
 if TYPE_CHECKING:
     from wind_lab.calibration.result import Calibration
@@ -87,6 +87,10 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
     def notes(self, farm: FarmType, reference: ScoreType) -> list[str]:
         """What a reader should know about the farm before reading its results."""
         return []
+
+    def headline(self, scenario: AnyScenarioResult) -> str:
+        """What the report says before all else, if it is about a user's own farm."""
+        return ""
 
     def description(self, farm: FarmType) -> list[str]:
         """Lines that say what was understood of a farm that was read from a user's files."""

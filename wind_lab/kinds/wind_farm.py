@@ -16,12 +16,13 @@ from baselines.internal import (
     score_of,
     wrapper_stack_of,
 )
-from wind_gym import DynamicWindFarm, Scenario, WindFarm, load_scenario
+from wind_gym import DynamicWindFarm, Farm, Scenario, WindFarm, load_scenario
+from wind_gym.internal import FILE_KEYS, differences, scenario_label
 from wind_gym.support.storage import check_new_file, write_file
 from wind_lab.kinds.details import WindFarmDetails, wind_farm_details
 from wind_lab.kinds.metrics import Metric, Metrics
 from wind_lab.kinds.presenter import Presenter, Printout
-from wind_lab.results import PolicyResult, Role, ScenarioResult
+from wind_lab.results import AnyScenarioResult, PolicyResult, Role, ScenarioResult
 from wind_lab.text_formats import (
     megawatts,
     percent_text,
@@ -40,7 +41,7 @@ _TURBINE_HEADER = ("Turbine", "Mean |yaw| (°)", "Speed (m/s)", "Power (MW)")
 _REGRET_HEADER: tuple[str, ...] = ("Wind from (°)", "Regret")
 _LIMITS = (
     "The model is steady, and has no loads or yaw-rate limit. A real controller earns only part of "
-    "this gain: add --dynamic to see how much."
+    "this gain: evaluate the table with --dynamic or --sensitivity to see how much."
 )
 NO_TABLE = "There is no yaw table, since the layout is drawn anew for each episode."
 _SEARCHED = "The best yaws come from a search with the true wind known, and are not proven best."
@@ -114,11 +115,13 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         error = f" The direction is measured with an error of {farm.direction_error:g}°."
         return (
             f"A farm of {turbines_text(farm.n_turbines)}{layout}, in winds{speed} from {source}. "
-            f"Each turbine chooses its yaw, turning up to {farm.max_yaw:g}° out of the wind: it "
-            "loses some power, and steers its wake past those behind."
-            + error
-            * bool(farm.direction_error)
+            f"Each turbine chooses its yaw, turning {yaw_limits_text(farm)}: it loses some power, "
+            "and steers its wake past those behind. The wake model is "
+            f"{farm.wake_model.label}.{error * bool(farm.direction_error)}"
         )
+
+    def headline(self, scenario: AnyScenarioResult) -> str:
+        return energy_headline(scenario)
 
     def solution_files(self, farm: WindFarm) -> tuple[str, ...]:
         return () if farm.layout == "random" else FILES
@@ -138,7 +141,7 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
         return farm.describe().split("\n")
 
     def parameters(self, farm: WindFarm) -> dict[str, str]:
-        speed, direction = farm.wind_speed, farm.wind_direction
+        speed, direction, limit = farm.wind_speed, farm.wind_direction, farm.max_steering_speed
         turbulence = " to ".join(f"{each:g}" for each in np.atleast_1d(farm.turbulence_intensity))
         layout = (
             "drawn anew for each episode" if farm.layout == "random" else "listed in results.json"
@@ -155,7 +158,9 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             **({} if direction is None else {"wind_direction": f"{direction:g}°"}),
             "turbulence_intensity": turbulence,
             "direction_error": f"{farm.direction_error:g}°",
-            "max_yaw": f"{farm.max_yaw:g}°",
+            "max_yaw": " to ".join(f"{each:g}°" for each in np.atleast_1d(farm.max_yaw)),
+            **({} if limit is None else {"max_steering_speed": f"{limit:g} m/s"}),
+            "wake_model": farm.wake_model.label,
         }
 
     def details(
@@ -223,6 +228,41 @@ class WindFarmPresenter(Presenter[WindFarm, WindFarmScore, WindFarmDetails]):
             "gain": data["gain_by_direction"],
         }
         return Printout(data, columns, header, lines, [*closing, *score.notes])
+
+
+def yaw_limits_text(farm: WindFarm) -> str:
+    """How far and when turbines may steer, as in `up to 30° out of the wind`."""
+    least, most = farm.site.yaw_limits
+    text = f"up to {most:g}°" if least == -most else f"from {least:g}° to {most:g}°"
+    speed = farm.max_steering_speed
+    return f"{text} out of the wind{'' if speed is None else f' at up to {speed:g} m/s'}"
+
+
+def is_own_farm(farm: Farm) -> bool:
+    """Whether a wind farm's layout, turbine or wind is not the nearest built-in scenario's."""
+    nearest = load_scenario(scenario_label(farm).split()[0])
+    return not set(differences(farm, nearest)).isdisjoint(FILE_KEYS)
+
+
+def energy_headline(scenario: AnyScenarioResult) -> str:
+    """The annual energy of a user's own wind farm, and what the best real policy adds to it."""
+    farm = cast("WindFarm | DynamicWindFarm", scenario.farm)
+    if not is_own_farm(farm):
+        return ""
+    energy = scenario.greedy.score.annual_energy_gwh
+    text = (
+        f"Without steering, {scenario.name} makes {supported(energy, 0.0, 4)} GWh a year in the "
+        f"wake model {farm.wake_model.label}."
+    )
+    best = min(scenario.others, key=lambda policy: policy.regret)  # the reference knows too much
+    if best.regret >= scenario.greedy.regret:
+        return f"{text} No policy here does better."
+    gain = best.score.gain
+    return (
+        f"{text} The best policy here, {best.shown_name}, makes "
+        f"{supported(abs(gain) * energy, 0.0, 2)} GWh a year {'less' if gain < 0.0 else 'more'} "
+        f"({gain:+.2%})."
+    )
 
 
 def _regret_lines(score: WindFarmScore) -> list[list[str]]:

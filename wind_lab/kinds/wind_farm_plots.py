@@ -30,6 +30,7 @@ from wind_lab.plotting import (
     styled,
 )
 from wind_lab.results import PolicyResult
+from wind_lab.text_formats import supported
 
 _Result = PolicyResult[WindFarmScore, WindFarmDetails]
 _PIXELS, _SHORTEST_ROTOR = (560, 480), 16
@@ -38,12 +39,15 @@ _DIRECTION = "Wind direction (° from north)"
 _SECTORS, _DRAWS = 36, 36_000
 
 
-def _name_rotors(axes: Axes, names: tuple[str, ...], rotors: Floats) -> None:
-    for name, tips in zip(names, rotors, strict=True):
+def _name_turbines(axes: Axes, names: tuple[str, ...], places: Floats, lift: float = 1.0) -> None:
+    """Write each name `lift` points above its place, unless there are too many to read."""
+    if len(names) > _MOST_NAMED:
+        return
+    for name, (east, north) in zip(names, places, strict=True):
         axes.annotate(
             shortened(name),
-            (tips[:, 0].mean(), tips[:, 1].max()),
-            (0, 1),
+            (east, north),
+            (0, lift),
             textcoords="offset points",
             ha="center",
             va="bottom",
@@ -96,18 +100,19 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
             axes.add_collection(
                 LineCollection(list(to_km * flow.rotors), colors="black", linewidths=1.5)
             )
-            if farm.turbine_names and farm.n_turbines <= _MOST_NAMED:
-                _name_rotors(axes, farm.turbine_names, to_km * flow.rotors)
+            tops = np.column_stack([flow.rotors[..., 0].mean(1), flow.rotors[..., 1].max(1)])
+            _name_turbines(axes, farm.labels, to_km * tops)
             watts, plain = policy.details.example_watts, greedy.details.example_watts
             gain = f" ({watts / plain - 1:+.1%})" if policy is not greedy and plain else ""
-            title = f"{shortened(policy.shown_name)}: {watts / 1e6:.3g} MW{gain}"
+            title = f"{shortened(policy.shown_name)}: {supported(watts / 1e6, 0.0, 3)} MW{gain}"
             axes.set_title(title, fontsize=10, parse_math=False)
             axes.set_xlabel("East (km)")
         maps[0].set_ylabel("North (km)")
         figure.colorbar(picture, ax=maps, label="Wind speed (m/s)", shrink=0.7)
         caption = (
-            f"The farm from above in {wind.speed[0]:g} m/s from {wind.direction[0]:g}°, a wind in "
-            "which steering gains much. Each line is a rotor at its yaw."
+            f"The farm from above in {round(wind.speed[0], 1):g} m/s from "
+            f"{wind.direction[0]:.0f}°, a wind in which steering gains much. Each line is a rotor "
+            "at its yaw."
         )
         if captioned:
             figure.suptitle(caption, fontsize=9)
@@ -160,8 +165,8 @@ class WindFarmPlots(Plots[WindFarmScore, WindFarmDetails]):
         axes.margins(x=0)
         add_legend(figure, entries)
         caption = (
-            f"The turbine that steers most, at {best.details.example_wind[1]:g} m/s and with the "
-            "direction measured without error. Positive yaw moves its wake to the right."
+            f"The turbine that steers most, at {round(best.details.example_wind[1], 1):g} m/s and "
+            "with the direction measured without error. Positive yaw moves its wake to the right."
         )
         return Panel("By direction", "yaw-by-direction", caption, figure, wide=True)
 
@@ -179,6 +184,7 @@ def wind_farm_picture(
     east, north = farm.site.layouts(np.array([layout_seed]))[0].T * farm.rotor_diameter / 1e3
     size = float(np.clip(60 / farm.n_turbines**0.5, 2, 12))
     axes.plot(east, north, "2", color=INK, markersize=size, markeredgewidth=1.0)
+    _name_turbines(axes, farm.labels, np.column_stack([east, north]), size / 2)
     axes.margins(0.12)
     axes.set_aspect("equal", adjustable="datalim")
     _draw_rose(

@@ -82,6 +82,7 @@ def _section(
         "anchor": anchor,
         "objective": presenter.OBJECTIVE,
         "reference_name": "optimal policy" if scenario.exact else presenter.INEXACT_REFERENCE,
+        "headline": presenter.headline(scenario),
         "introduction": presenter.introduction(scenario.farm),
         "opening_picture": pictures.pop(OPENING)[0],
         "finding": finding(scenario),

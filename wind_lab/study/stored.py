@@ -47,7 +47,8 @@ _CONVERTER.register_structure_hook_func(
 _CONVERTER.register_structure_hook(float, lambda data, _: np.nan if data is None else float(data))
 _CONVERTER.register_unstructure_hook_func(lambda kind: kind == Floats, json_ready)
 SCORE, _CURVE = "score.json", "regrets.json"
-_FORMATS = {SCORE: ("wind-gym run score", 3), _CURVE: ("wind-gym run regrets", 2)}
+# Version 4 of a score has a wind farm's hours yawed.
+_FORMATS = {SCORE: ("wind-gym run score", 4), _CURVE: ("wind-gym run regrets", 2)}
 
 
 def read_stamped(path: Path) -> Plain:

@@ -169,3 +169,9 @@ class BaseWindFarm(Farm):
 def caveats(farm: Farm) -> tuple[str, ...]:
     """What each score and solution must say, such as that the wind is a few weeks' record."""
     return farm._caveats() if isinstance(farm, BaseWindFarm) else ()
+
+
+def has_unnamed_v0_wakes(farm: Farm) -> bool:
+    """Whether a wind farm has version 0's wake model only because nobody named one."""
+    is_v0 = isinstance(farm, BaseWindFarm) and farm._defaults == "v0"
+    return is_v0 and "wake_model" not in cast("BaseWindFarm", farm)._chosen
