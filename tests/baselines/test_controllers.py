@@ -341,10 +341,10 @@ def test_a_tuned_table_acts_the_same_from_its_file(changes, steps, tmp_path):
 def test_settings_in_a_file_are_checked(tmp_path):
     farm, file = row(), tmp_path / "table.csv"
     text = replace(wave_table(farm), controller=ControllerSettings(20, 4, "mean")).to_bytes()
-    file.write_bytes(text.replace(b"dead_band", b"deadband"))
+    file.write_bytes(text.replace(b"dead_band", b"dead_time"))
     with pytest.warns(UserWarning, match="Give each setting once"):
         assert read_yaw_table(file, farm).controller is None
-    file.write_bytes(text.replace(b"format_version=2", b"format_version=3"))
+    file.write_bytes(text.replace(b"format_version=2", b"format_version=4"))
     with pytest.raises(ValueError, match="Upgrade wind-gym"):
         read_yaw_table(file, farm)
 
