@@ -118,7 +118,8 @@ def first_score(scenario: str) -> tuple[float, str]:
 def first_quick_score(scenario: str) -> tuple[float, str]:
     """With `reference=None`: from an empty cache, on one thread, with the kernels compiled."""
     network, scores = _network(), []
-    load_scenario(scenario)  # Horns Rev imports PyWake
+    # To compile this farm's kernels, and for Horns Rev to import PyWake.
+    evaluate(network, load_scenario(scenario, episode_steps=3), episodes=64, reference=None)
     greedy_episodes.cache_clear()
     with (
         tempfile.TemporaryDirectory() as empty,

@@ -106,7 +106,7 @@ BENCHMARKS = (
             f"Scores: a first score with `reference=None` on `{name}`, in CPU s",
             partial(scores.first_quick_score, name),
         )
-        for name in ("grid-dynamic-v1", "horns-rev-dynamic-v1")
+        for name in ("grid-dynamic", "grid-dynamic-v1", "horns-rev-dynamic", "horns-rev-dynamic-v1")
     ),
     (
         "Scores: error bars of 20 that cover the regret on `pair-dynamic`",

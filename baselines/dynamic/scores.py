@@ -30,7 +30,6 @@ from wind_gym.support.arrays import Floats
 _SHARE_OF_REGRET = 0.02  # with `TOLERANCE`, what an exact regret's error must be within
 _MOST_DOUBLINGS = 4
 _ROUGH_SHARE, _FEWEST_ROUGH = 16, 8
-_QUICK_BATCHES = 8
 _ROUNDING = 1e-9
 _MAX_SKEW_OF_MEAN = 0.5
 _FEWEST_FOR_A_ROSE, _LEAST_FREEDOM = 16, 3.0
@@ -105,7 +104,7 @@ def quick_score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | Non
     """The gains over `greedy`, with no solver. They are plain means, on a pair too."""
     count = episodes or default_episodes(farm, is_quick=True)
     known = greedy_episodes(farm, count, runner.seed)
-    played = outcomes_in(runner, farm, known.winds, _QUICK_BATCHES, with_losses=False)
+    played = outcomes_in(runner, farm, known.winds, with_losses=False)
     found = _gains_from(known, played)
     if runner.built_in(ForesightPolicy) is not None:
         runner.notes.add(_FORESIGHT)

@@ -33,6 +33,13 @@ class Canvas:
         position = (x * _OVERSAMPLE, y * _OVERSAMPLE)
         self._draw.text(position, text, colour, _font(size), anchor=anchor)
 
+    def label(self, x: float, y: float, text: str, size: int) -> None:
+        """Write centred text with a white outline, so that it shows on a dark wake too."""
+        position, outline = (x * _OVERSAMPLE, y * _OVERSAMPLE), 2 * _OVERSAMPLE
+        self._draw.text(
+            position, text, INK, _font(size), "mm", stroke_width=outline, stroke_fill="white"
+        )
+
     def line(self, corners: tuple[float, ...], colour: Colour, width: float) -> None:
         """Draw a line through x, y, x, y, ..."""
         scaled = [corner * _OVERSAMPLE for corner in corners]

@@ -53,10 +53,10 @@ def _draw_rotors(
         canvas.line(tuple(tips.ravel()), colour, 3.0)
         if len(yaws) <= _MAX_LABELLED:
             name = " ".join(name.split())[:_LONGEST_NAME]
-            canvas.text(tips[:, 0].mean(), tips[:, 1].max() + 9, name, 11, "mm")
+            canvas.label(tips[:, 0].mean(), tips[:, 1].max() + 11, name, 12)
         if len(yaws) <= _MAX_LABELLED and not np.isnan(yaw):
             label = f"{round(yaw):+d}°".replace("+0", "0")
-            canvas.text(tips[:, 0].mean(), tips[:, 1].min() - 10, label, 13, "mm")
+            canvas.label(tips[:, 0].mean(), tips[:, 1].min() - 10, label, 13)
 
 
 def _draw_arrow(canvas: Canvas, direction: float) -> None:
