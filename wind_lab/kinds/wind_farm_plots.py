@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from baselines import WindFarmScore
@@ -54,6 +55,7 @@ def _name_turbines(axes: Axes, names: tuple[str, ...], places: Floats, lift: flo
             fontsize=7 if len(names) <= 30 else 4,
             parse_math=False,
             in_layout=False,
+            path_effects=[withStroke(linewidth=2, foreground="white")],  # a wake may be behind it
         )
 
 
