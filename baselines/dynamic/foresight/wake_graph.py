@@ -98,6 +98,8 @@ def link(
                 east, north = layout[other, 0] - layout[one, 0], layout[other, 1] - layout[one, 1]
                 lag = flow.lag_of(math.sqrt(east * east + north * north), paces[step])
                 down, side = down_and_side(east, north, means[0, lag], means[1, lag])
+                if not has_offsets and abs(side) >= mouth + slope * abs(down):
+                    continue
                 for source, target, sign in ((one, other, 1.0), (other, one, -1.0)):
                     node = source * length + max(0, step - lag)
                     behind, aside = sign * down, sign * side
