@@ -47,6 +47,7 @@ nav:
       - docs/wind-farm-scores.md
       - docs/dynamic-scores.md
       - docs/dynamic-baselines.md
+      - docs/upper-bound.md
       - docs/agents.md
       - docs/studies.md
       - docs/own-learner.md

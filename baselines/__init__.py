@@ -1,13 +1,15 @@
 """The best known control of each kind of farm, and how far any policy falls short of it.
 
 `solve` finds the best, `baseline` gives reference policies, and `evaluate` scores a policy.
+On a wind farm in time, `upper_bound` estimates what no real controller passes.
 """
 
 from baselines.cascade.closed_form import from_raw_moments, penultimate_induction, solve_linear
 from baselines.cascade.solver import CascadeSolver
+from baselines.dynamic.bound import UpperBound
 from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.dynamic.results import DynamicScore, DynamicSolution
-from baselines.interface import baseline, evaluate, solve
+from baselines.interface import baseline, evaluate, solve, upper_bound
 from baselines.row.results import Score, Solution
 from baselines.scoring.notes import AccuracyWarning
 from baselines.wind_farm.judging import JudgedScore, SecondOpinion
@@ -26,6 +28,7 @@ __all__ = [
     "Score",
     "SecondOpinion",
     "Solution",
+    "UpperBound",
     "WindFarmScore",
     "WindFarmSolution",
     "YawController",
@@ -37,6 +40,7 @@ __all__ = [
     "read_yaw_table",
     "solve",
     "solve_linear",
+    "upper_bound",
 ]
 
 # Policies that users have pickled name these modules.

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, cast, overload
 
+from baselines.dynamic.bound import UpperBound
 from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.dynamic.results import DynamicScore, DynamicSolution
 from baselines.kinds import BASELINE_NAMES, solver_for
@@ -70,6 +71,39 @@ def solve(scenario: Scenario | None = None, *, cascade: Scenario | None = None) 
     for caveat in caveats(farm):
         warnings.warn(caveat, stacklevel=2)
     return solver.solve(farm)
+
+
+def upper_bound(scenario: Scenario, *, episodes: int | None = None, seed: int = 0) -> UpperBound:
+    """An estimate of the most that any real controller can earn on a farm in time. It is cached.
+
+    It is `foresight`, charged for what it foresees. The search is local, so this is no proof. A
+    farm with a wind series or with random layouts has none, and is refused.
+
+    Args:
+        scenario: A farm in time, or a scenario's name or file.
+        episodes: How many winds `dp` and `greedy` play, which are those of `evaluate` with the same
+            `episodes` and `seed`. The default is four times a score's. Fewer are searched.
+        seed: Chooses the winds.
+
+    Examples:
+        >>> bound = upper_bound(load_scenario("pair-dynamic", episode_steps=30), episodes=64)
+        >>> 0.0 < bound.gap < bound.net_gain
+        True
+    """
+    farm = load_scenario(scenario)
+    if not isinstance(farm, DynamicWindFarm):
+        raise ValueError(
+            f"upper_bound is for a wind farm in time, and this is a {farm.NOUN}. Use solve, or "
+            "choose a scenario such as grid-dynamic."
+        )
+    check_physics(farm)
+    seed = checks.integer("seed", seed, 0, checks.MAX_SEED)
+    from baselines.dynamic.bound.estimate import estimate  # which imports Numba
+
+    found = estimate(farm, _checked_episodes(episodes, farm), seed)
+    for caveat in caveats(farm):
+        warnings.warn(caveat, stacklevel=2)
+    return found
 
 
 @overload
@@ -203,7 +237,8 @@ def evaluate(
         cascade: The earlier name of `scenario`.
         reference: What regret is measured from: `auto` for the best of `solve`. On a wind farm,
             None gives a quick score with no solver. It has the gains over `greedy`, and NaN for
-            the regret and all else that needs the best.
+            the regret and all else that needs the best. In time, `bound` measures from
+            `upper_bound`, so that the regret is the most that a real controller could make up.
 
     Examples:
         >>> round(evaluate(lambda observation: -0.5, "input-noise").regret, 4)
@@ -266,7 +301,8 @@ def score_of(
     def play_and_score() -> AnyScore:
         _note_yaw_table(runner)
         solver = solver_for(farm)
-        score = (solver.quick_score if reference is None else solver.score)(runner, farm, episodes)
+        methods = {"auto": solver.score, "bound": solver.bound_score, None: solver.quick_score}
+        score = methods[reference](runner, farm, episodes)
         if judge is None:
             return score
         return judged(cast(WindFarmScore, score), runner, check_judge(judge, farm))
@@ -277,13 +313,14 @@ def score_of(
 
 
 def check_reference(reference: object, farm: Farm) -> None:
-    """Refuse a `reference` that this kind of farm does not have."""
+    """Refuse a `reference` that this farm does not have."""
     known = solver_for(farm).REFERENCES
     if not (isinstance(reference, str | None) and reference in known):
         raise ValueError(
             f"On a {farm.NOUN}, reference must be {' or '.join(map(repr, known))}, got "
             f"{checks.shown(reference)}."
         )
+    solver_for(farm).check_reference(reference, farm)
 
 
 def rough_regret_of(runner: PolicyRunner) -> float:

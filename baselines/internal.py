@@ -4,6 +4,7 @@ These names may change in any release. The import rules keep it from reaching pa
 needs of one kind of farm alone belongs on that kind's solver, which `solver_for` gives.
 """
 
+from baselines.dynamic.bound import BEATEN
 from baselines.dynamic.controllers.dp import DynamicProgrammingPolicy
 from baselines.dynamic.controllers.filtering import FilteredPolicy
 from baselines.dynamic.controllers.tuning import tuned_table
@@ -35,6 +36,7 @@ from baselines.wind_farm.yaw_tables.optimizing import check_steps
 __all__ = [
     "ANNUAL_GWH_PER_WATT",
     "BASELINE_NAMES",
+    "BEATEN",
     "AnyScore",
     "DynamicProgrammingPolicy",
     "FilteredPolicy",

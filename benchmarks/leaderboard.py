@@ -19,7 +19,8 @@ from typing import NamedTuple
 from joblib import Parallel, delayed
 
 from agents import learner_settings, load, train
-from baselines import evaluate
+from baselines import evaluate, upper_bound
+from baselines.dynamic.reference import default_episodes
 from wind_gym import Farm, load_scenario
 from wind_lab.kinds import presenter_for
 from wind_lab.study.summary import interquartile_mean
@@ -34,6 +35,7 @@ IN_TIME = ("pair-dynamic", "grid-dynamic", "horns-rev-dynamic", "lillgrund-dynam
 # Version 1 has the baselines and the pretrained agents.
 FARMS_V1 = ("grid-v1", "horns-rev-v1", "lillgrund-v1")
 IN_TIME_V1 = ("pair-dynamic-v1", "grid-dynamic-v1")
+BOUNDED = (*IN_TIME[1:], IN_TIME_V1[1])  # these have a run named `bound`, with its net gain alone
 # Changes to `pair-dynamic`, which show whether its settings hold elsewhere.
 OTHER_PAIRS = {
     "far": {"layout": [[0, 0], [640, 40]], "wind_speed": 10},
@@ -106,6 +108,10 @@ def default_cells(scenario: str) -> list[Cell]:
     return [Cell(scenario, name, 0, "") for name in fixed] + trained
 
 
+def bound_cell(scenario: str) -> Cell:
+    return Cell(scenario, "bound", 0, "")
+
+
 def equal_cells(scenario: str) -> list[Cell]:
     cells = (learner_cell(scenario, name, each) for each in BUDGETS for name in LEARNERS[scenario])
     return [cell for cell in cells if seeds_of(cell)]
@@ -114,6 +120,7 @@ def equal_cells(scenario: str) -> list[Cell]:
 def all_cells() -> list[Cell]:
     scenarios = (*CASCADES, *FARMS, *WAKES, *IN_TIME, *OTHER_PAIRS, *FARMS_V1, *IN_TIME_V1)
     cells = [cell for scenario in scenarios for cell in default_cells(scenario)]
+    cells += map(bound_cell, BOUNDED)
     return list(dict.fromkeys(cells + [cell for each in EQUAL for cell in equal_cells(each)]))
 
 
@@ -137,6 +144,9 @@ def seeds_of(cell: Cell) -> range:
 
 def measured(cell: Cell, seed: int, farm: Farm) -> tuple[Cell, Run]:
     steps, seconds = 0, 0.0
+    if cell == bound_cell(cell.scenario):  # in the winds of the scores
+        bound = upper_bound(farm, episodes=default_episodes(farm))
+        return cell, Run(seed, steps, seconds, *[math.nan] * 3, float(f"{bound.net_gain:.6g}"))
     if cell.settings:
         policy = train(cell.policy, farm, seed, cell.budget)
         steps, seconds = policy.steps, round(policy.seconds, 1)
@@ -184,8 +194,12 @@ def share_of_gain(runs: Sequence[Run]) -> str:
     return f"{share:.{digits}f}%".replace("-", "−")
 
 
+def mean_net_gain(runs: Sequence[Run]) -> float:
+    return interquartile_mean([run.net_gain for run in runs])
+
+
 def net_gain(runs: Sequence[Run]) -> str:
-    return f"{interquartile_mean([run.net_gain for run in runs]):.2%}".replace("-", "−")
+    return f"{mean_net_gain(runs):.2%}".replace("-", "−")
 
 
 def seconds(runs: Sequence[Run]) -> str:
@@ -269,6 +283,28 @@ class Tables:
                 lines.append([name, *map(text, line)])
         return markdown(["Policy", *head], lines)
 
+    def shares_of_the_bound(self) -> str:
+        """Each real policy that gains on the first scenario, by its share of the upper bound."""
+
+        def share(cell: Cell | None) -> str:
+            if cell is None:
+                return ""
+            if not (bound := self._runs.get(bound_cell(cell.scenario))):
+                return "-"
+            most = mean_net_gain(bound)
+            return self._text(
+                cell, lambda runs: f"{mean_net_gain(runs) / most:.0%}".replace("-", "−")
+            )
+
+        bounds = (f"*{self._text(bound_cell(each), net_gain)}*" for each in BOUNDED)
+        lines = [["*The bound's net gain*", *bounds]]
+        for first, line in self._lines(BOUNDED):
+            gains = first in self._runs and mean_net_gain(self._runs[first]) > 0.0
+            if gains and first.policy != "foresight":
+                name = f"**`{first.policy}`**" if first.settings else f"`{first.policy}`"
+                lines.append([name, *map(share, line)])
+        return markdown(["Policy", *(f"`{each}`" for each in BOUNDED)], lines)
+
     def at_equal_budgets(self, scenario: str) -> str:
         cells = {(cell.policy, cell.budget): cell for cell in equal_cells(scenario)}
         both = with_costs(net_gain if figure_on(scenario) is net_gain else regret)
@@ -279,6 +315,8 @@ class Tables:
         return markdown([f"On `{scenario}`", *(f"{each:,} steps" for each in BUDGETS)], lines)
 
     def by_name(self, name: str) -> str:
+        if name == "bound":
+            return self.shares_of_the_bound()
         if name in EQUAL:
             return self.at_equal_budgets(name)
         if name in DEFAULT_TABLES:

@@ -31,6 +31,15 @@ def test_the_torch_learner_beats_greedy_in_a_study(run):
     assert 0 < ours["regret"] < min(ours["curve"][0]["regret"], 0.011)  # untrained: 0.023
 
 
+@pytest.mark.slow
+def test_a_briefly_trained_critic_is_near_the_optimal_value(run):
+    found = run("critic_error.py")
+    assert Path("critic_error.png").stat().st_size
+    errors = [line.get_ydata() for line in found["axes"].lines[:-1]]
+    assert len(errors) == 4
+    assert 0 < abs(errors[0]).mean() < 0.3 * found["solution"].value([1.0, 1.0])
+
+
 def test_independent_learners_cooperate_only_for_a_shared_reward(run):
     pytest.importorskip("pettingzoo")
     scores = run("independent_learners.py")["scores"]

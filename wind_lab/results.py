@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 from agents.internal import Settings
+from baselines import UpperBound
 from baselines.internal import AnyScore, solver_for
 from wind_gym import Farm
 
@@ -103,7 +104,7 @@ class ScenarioResult(Generic[ScoreType, DetailsType]):
     """The results of all policies on one farm. Regret is measured from `reference`.
 
     `settings` has each learner's. `versions` are those of every score but the runs', which may be
-    older and have their own.
+    older and have their own. `bound` is in the winds of the scores, where the farm has one.
     """
 
     name: str
@@ -114,6 +115,7 @@ class ScenarioResult(Generic[ScoreType, DetailsType]):
     others: tuple[PolicyResult[ScoreType, DetailsType], ...]
     failed: tuple[Failure, ...]
     versions: Versions = field(default_factory=dict)
+    bound: UpperBound | None = None
 
     @property
     def exact(self) -> bool:
@@ -131,9 +133,10 @@ class ScenarioResult(Generic[ScoreType, DetailsType]):
         return next(policy for policy in self.others if policy.name == "greedy")
 
     @property
-    def baseline_scores(self) -> dict[str, ScoreType]:
-        """The score of each baseline, by name."""
-        return {each.name: each.score for each in self.policies if each.role == "baseline"}
+    def baseline_scores(self) -> dict[str, Any]:
+        """What metrics are derived from: each baseline's score by its name, and any `bound`."""
+        scores = {each.name: each.score for each in self.policies if each.role == "baseline"}
+        return scores if self.bound is None else scores | {"bound": self.bound}
 
     @property
     def contenders(self) -> list[PolicyResult[ScoreType, DetailsType]]:

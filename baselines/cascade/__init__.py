@@ -4,6 +4,7 @@
     linear_dp     dynamic programming where c = 0, so that the optimal policy is linear
     grid_dp       dynamic programming on a grid of speeds, for any cascade
     optimum       picks one of those two, and refines it to a known error
+    values        its V* and Q*, by observation and action
     quadrature    expectations over the noises
     propagation   scores a stateless policy, with no sampling
     solver        what `solve`, `baseline` and `evaluate` call; it scores other policies by episodes

@@ -8,6 +8,7 @@ import numpy as np
 from baselines.cascade.grid_dp import GridValues
 from baselines.cascade.linear_dp import LinearValues, has_linear_optimum
 from baselines.cascade.quadrature import inflow_quadrature, is_gaussian
+from baselines.cascade.values import CascadeValues
 from baselines.numerics import Levels, Refinement, refine
 from baselines.row.policies import LinearPolicy
 from baselines.row.results import Solution
@@ -92,6 +93,7 @@ def solve_by(cascade: Cascade, method: type[LinearValues] | type[GridValues]) ->
     gains = values.policy.gains if isinstance(values.policy, LinearPolicy) else None
     error = max(relative_error, _ROUNDING) * max(1.0, power / unit)
     watts = power * cascade.watts_per_power
+    observed = CascadeValues(cascade, values)
     return SolutionAndValues(
-        Solution(power / unit, watts, error, values.policy, gains, True), values
+        Solution(power / unit, watts, error, values.policy, gains, True, observed), values
     )

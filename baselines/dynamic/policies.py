@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.dynamic.controllers.filtering import headings
 from baselines.dynamic.controllers.kalman import wrapped
+from baselines.scoring.exact_values import ExactValues
 from baselines.scoring.rollouts import Planner, ResetOptions
 from wind_gym import DynamicWindFarm, Farm
 from wind_gym.farms.dynamic import observation as seen
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
     from baselines.dynamic.exact.value_iteration import Values
 
 
-class OptimalPolicy(ArrayPolicy):
-    """The optimal policy of a pair. It goes by the vane and the heading, and has no memory."""
+class OptimalPolicy(ArrayPolicy, ExactValues):
+    """The optimal policy of a pair. It goes by the vane and the heading, and has no memory.
+
+    Its values are relative to that of facing the mean wind, and NaN beyond the solver's grid.
+    """
 
     def __init__(self, mean_direction: float, values: "Values") -> None:
         self._observation_shape = (1, seen.SIZE)
@@ -34,6 +38,18 @@ class OptimalPolicy(ArrayPolicy):
     def _actions(self, observations: Floats) -> Floats:
         yaw = seen.ANGLE_UNIT * observations[..., seen.VANE]
         return self.action(headings(observations) + yaw, yaw)
+
+    def _q_values(self, observations: Floats, actions: Floats | None) -> Floats:
+        values, heading = self._values, wrapped(headings(observations[:, 0]) - self._mean_direction)
+        direction = wrapped(heading + seen.ANGLE_UNIT * observations[:, 0, seen.VANE])
+        if actions is None:
+            new, found = values.best(direction, heading)
+        else:
+            new = heading - actions * values.max_turn
+            found = values.at(direction, new) - values.price * np.abs(new - heading)
+        furthest = np.maximum(np.abs(heading), np.abs(new))
+        is_known = (np.abs(direction) <= values.directions[-1]) & (furthest <= values.headings[-1])
+        return np.where(is_known, found - values.best(np.zeros(1), np.zeros(1))[1], np.nan)
 
 
 class ForesightPolicy(Planner):

@@ -12,7 +12,7 @@ from baselines.dynamic.controllers import controller
 from baselines.dynamic.controllers.kalman import wrapped
 from baselines.dynamic.exact.pair import pair_optimum, why_not_exact
 from baselines.dynamic.policies import ForesightPolicy, OptimalPolicy
-from baselines.dynamic.sampling import draw_winds
+from baselines.dynamic.sampling import draw_winds, ratio_with_error
 from baselines.scoring.preparation import policy_runner
 from baselines.scoring.rollouts import Keep, Rollouts
 from baselines.scoring.runner import PolicyRunner
@@ -116,6 +116,15 @@ class ReferenceEpisodes(NamedTuple):
     pool_size: float
     mean_lone_watts: float
     lone_error: float
+
+    def mean_over_winds(self, values: Floats) -> tuple[float, float]:
+        """The mean over all winds of a power or a reward, and its error.
+
+        It is a ratio estimator: scaled by a lone turbine's power, whose mean is known precisely.
+        """
+        ratio, error = ratio_with_error(values, self.lone_watts, self.pool_size)
+        error = math.hypot(error * self.mean_lone_watts, ratio * self.lone_error)
+        return ratio * self.mean_lone_watts, error
 
 
 def default_episodes(farm: DynamicWindFarm, is_quick: bool = False) -> int:

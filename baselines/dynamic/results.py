@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from numpy.typing import ArrayLike
+
+from baselines.scoring.exact_values import ExactValues
 from baselines.scoring.solver import AnyScore
 from wind_gym.internal import ArrayPolicy
+from wind_gym.support.arrays import Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,26 @@ class DynamicSolution:
     annual_energy_gwh: float
     policy: ArrayPolicy | None = field(repr=False)
 
+    def value(self, observation: ArrayLike) -> Values:
+        """V* on a pair: the extra reward to come in the long run, over facing the mean wind.
+
+        It is undiscounted, and counts a wake when it is shed. It is a float for one observation,
+        has shape (n,) for a batch of n, and is NaN beyond the solver's grid.
+        """
+        return self._exact_values().value(observation)
+
+    def q_value(self, observation: ArrayLike, action: ArrayLike) -> Values:
+        """Q*: `value` if the first action is this one. Give one action, or one per observation."""
+        return self._exact_values().q_value(observation, action)
+
+    def _exact_values(self) -> ExactValues:
+        if not isinstance(self.policy, ExactValues):
+            raise ValueError(
+                "The optimum of this farm is not known, so it has no exact values. Choose "
+                "pair-dynamic or a cascade."
+            )
+        return self.policy
+
 
 @dataclass(frozen=True, eq=False)
 class DynamicScore(AnyScore):
@@ -52,6 +76,7 @@ class DynamicScore(AnyScore):
         method: `advantages` for the sum of V* − Q*, or `rollouts` for the rewards themselves.
         exact: Whether the reference is the optimal policy, and the policy kept within the
             solver's grid. Where the optimum is not known, the reference is `foresight`.
+        reference: `bound` if regret is from the upper bound, and otherwise None.
     """
 
     watts: float
@@ -79,3 +104,4 @@ class DynamicScore(AnyScore):
     scenario: str = ""
     yawed_hours: float | None = None
     greedy_yawed_hours: float | None = None
+    reference: str | None = None

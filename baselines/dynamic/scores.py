@@ -6,6 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from baselines.dynamic.bound import BEATEN
+from baselines.dynamic.bound.estimate import bound_episodes, estimate
 from baselines.dynamic.exact.pair import TOLERANCE, pair_optimum, why_not_exact
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.reference import (
@@ -42,6 +44,10 @@ _RESTS_ON_FEW = (
     "A few of the {:,} episodes carry most of the result, so it may be further off than its errors "
     "say. Give more episodes."
 )
+_FROM_THE_BOUND = (
+    "Regret is from the upper bound, so a real controller can make up at most that much. The bound "
+    "is an estimate from a local search."
+)
 _FORESIGHT = (
     "This policy knows each episode's whole wind beforehand, so no real controller can follow it."
 )
@@ -55,7 +61,7 @@ def solution(farm: DynamicWindFarm) -> DynamicSolution:
     if is_exact := not why_not_exact(farm):
         error, policy = pair_optimum(farm).error, optimal_policy(farm)
     else:
-        error, policy = _mean_over_winds(known, known.best.reward)[1], None
+        error, policy = known.mean_over_winds(known.best.reward)[1], None
     same = DynamicSolution.__dataclass_fields__.keys() - {"reward", "error", "exact", "policy"}
     shared = {name: getattr(score, name) for name in same}
     return DynamicSolution(score.best_reward, error, is_exact, policy=policy, **shared)
@@ -110,6 +116,33 @@ def quick_score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | Non
         runner.notes.add(_FORESIGHT)
     if _rests_on_few(farm, found, known, played):
         runner.notes.warn(_RESTS_ON_FEW.format(count), AccuracyWarning)
+    return found
+
+
+def bound_score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None) -> DynamicScore:
+    """The score with the upper bound as its reference. It has plain means, on a pair too."""
+    count, notes = episodes or default_episodes(farm), runner.notes
+    known, gap, gap_error = bound_episodes(farm, count, runner.seed)
+    bound = estimate(farm, count, runner.seed)
+    played = outcomes_in(runner, farm, known.winds, with_losses=False)
+    found, dp = _gains_from(known, played), known.best.reward
+    behind, behind_error = known.mean_over_winds(dp - played.reward)
+    unit = abs(bound.reward) or math.inf
+    found = replace(
+        found,
+        regret=(behind + gap) / unit,
+        error=max(_ROUNDING, math.hypot(behind_error, gap_error) / unit),
+        best_reward=bound.reward,
+        share_of_gain=found.net_gain / bound.net_gain if bound.net_gain > _ROUNDING else np.nan,
+        reference="bound",
+    )
+    notes.add(_FROM_THE_BOUND)
+    if runner.built_in(ForesightPolicy) is not None:
+        notes.add(_FORESIGHT)
+    elif found.regret < -max(found.error, TOLERANCE):
+        notes.warn(f"This policy beats the upper bound, by {-found.regret:.1e} of it. {BEATEN}")
+    if _rests_on_few(farm, found, known, played):
+        notes.warn(_RESTS_ON_FEW.format(count), AccuracyWarning)
     return found
 
 
@@ -182,27 +215,17 @@ def _played(
     return played._replace(loss=np.nan * played.loss)
 
 
-def _mean_over_winds(known: ReferenceEpisodes, values: Floats) -> tuple[float, float]:
-    """The mean over all winds of a power or a reward, and its error.
-
-    It is a ratio estimator: scaled by a lone turbine's power, whose mean is known precisely.
-    """
-    ratio, error = ratio_with_error(values, known.lone_watts, known.pool_size)
-    error = math.hypot(error * known.mean_lone_watts, ratio * known.lone_error)
-    return ratio * known.mean_lone_watts, error
-
-
 def _gains_from(known: ReferenceEpisodes, played: EpisodeMeans) -> DynamicScore:
     """The part of a score that needs only `greedy`. The rest is NaN."""
     greedy, size = known.greedy, known.pool_size
     net_gain, net_gain_error = ratio_with_error(played.reward - greedy.reward, greedy.reward, size)
     gain, gain_error = ratio_with_error(played.watts - greedy.watts, greedy.watts, size)
-    watts, watts_error = _mean_over_winds(known, played.watts)
+    watts, watts_error = known.mean_over_winds(played.watts)
     return DynamicScore(
         watts=watts,
         regret=np.nan,
         error=np.nan,
-        reward=_mean_over_winds(known, played.reward)[0],
+        reward=known.mean_over_winds(played.reward)[0],
         gain=gain,
         net_gain=net_gain,
         share_of_gain=np.nan,
@@ -210,8 +233,8 @@ def _gains_from(known: ReferenceEpisodes, played: EpisodeMeans) -> DynamicScore:
         starts=float(played.starts.mean()),
         annual_energy_gwh=watts * ANNUAL_GWH_PER_WATT,
         best_reward=np.nan,
-        greedy_reward=_mean_over_winds(known, greedy.reward)[0],
-        greedy_watts=_mean_over_winds(known, greedy.watts)[0],
+        greedy_reward=known.mean_over_winds(greedy.reward)[0],
+        greedy_watts=known.mean_over_winds(greedy.watts)[0],
         greedy_travel=float(greedy.travel.mean()),
         greedy_starts=float(greedy.starts.mean()),
         gain_error=gain_error,
@@ -231,7 +254,7 @@ def _score_from(
     """The score of a policy that had these outcomes in the reference's winds."""
     best, greedy, size, exact = known.best, known.greedy, known.pool_size, not why_not_exact(farm)
     optimum = pair_optimum(farm) if exact else None
-    best_reward = optimum.mean_reward if optimum else _mean_over_winds(known, best.reward)[0]
+    best_reward = optimum.mean_reward if optimum else known.mean_over_winds(best.reward)[0]
     has_advantages = not np.isnan([played.loss, greedy.loss]).any()
 
     def rewards(outcomes: EpisodeMeans) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from baselines import cache
-from baselines.dynamic import controllers
+from baselines.dynamic import bound, controllers
 from baselines.dynamic.controllers.yaw_controller import YawController
 from baselines.dynamic.policies import ForesightPolicy
 from baselines.dynamic.results import DynamicScore, DynamicSolution
@@ -22,7 +22,7 @@ class DynamicSolver(Solver[DynamicWindFarm]):
     """Solves a pair exactly, and measures policies on other farms from `foresight`."""
 
     BASELINES = ("optimal", "foresight", *controllers.CONTROLLERS)
-    REFERENCES = ("auto", None)
+    REFERENCES = ("auto", "bound", None)
 
     def why_not_exact(self, farm: DynamicWindFarm) -> str | None:
         """What keeps this farm's optimum from being known, as a clause; or None if it is known."""
@@ -73,7 +73,12 @@ class DynamicSolver(Solver[DynamicWindFarm]):
         check_scorable(farm)
 
     def versions(self, farm: DynamicWindFarm) -> dict[str, int]:
-        return dict(cache.VERSIONS)
+        has_bound = not bound.why_no_bound(farm) and self.why_not_exact(farm)
+        return cache.VERSIONS | ({"bound": bound.VERSION} if has_bound else {})
+
+    def check_reference(self, reference: str | None, farm: DynamicWindFarm) -> None:
+        if reference == "bound":
+            bound.check_has_bound(farm)
 
     def score(
         self, runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None
@@ -88,6 +93,13 @@ class DynamicSolver(Solver[DynamicWindFarm]):
         from baselines.dynamic import scores
 
         return scores.quick_score(runner, farm, episodes)
+
+    def bound_score(
+        self, runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | None
+    ) -> DynamicScore:
+        from baselines.dynamic import scores
+
+        return scores.bound_score(runner, farm, episodes)
 
     def rough_regret(self, runner: PolicyRunner, farm: DynamicWindFarm) -> float:
         from baselines.dynamic import scores

@@ -1,16 +1,18 @@
 """The solution of a row, and the score of a policy on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from baselines.row.policies import RowPolicy
+from baselines.scoring.exact_values import ExactValues
 from baselines.scoring.sampling_error import BATCHES, t_quantile
 from baselines.scoring.solver import AnyScore
 from wind_gym.farms.row import RowFarm
 from wind_gym.physics.actuator_disk import EFFICIENCY_PER_POWER
-from wind_gym.support.arrays import Floats, read_only
+from wind_gym.support.arrays import Floats, Values, read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,31 @@ class Solution:
     policy: RowPolicy
     gains: Floats | None
     exact: bool
+    _values: ExactValues | None = field(default=None, repr=False)
+
+    def value(self, observation: ArrayLike) -> Values:
+        """V*: the most reward that can be expected from here to the episode's end, undiscounted.
+
+        It is a float for one observation, and has shape (n,) for a batch of n.
+
+        Examples:
+            >>> from baselines import solve
+            >>> round(solve("deterministic").value([1.0, 0.1]), 4)  # the last turbine earns 4/27
+            0.1481
+        """
+        return self._exact_values().value(observation)
+
+    def q_value(self, observation: ArrayLike, action: ArrayLike) -> Values:
+        """Q*: `value` if the first action is this one. Give one action, or one per observation."""
+        return self._exact_values().q_value(observation, action)
+
+    def _exact_values(self) -> ExactValues:
+        if self._values is None:
+            raise ValueError(
+                "This solution has no exact values: a wake model has none, and an earlier release "
+                "kept none. Call solve on a cascade, such as additive."
+            )
+        return self._values
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,4 +13,6 @@
 
 Two words recur. *Quadrature* scores a policy by numerical integration over the wind, in place of
 random episodes. That needs a *stateless* policy: one with no memory and no randomness.
+
+Apart from scoring, `exact_values` is the form in which solutions give users V* and Q*.
 """

@@ -88,6 +88,9 @@ class Solver(ABC, Generic[_Farm]):
     def check_scorable(self, farm: _Farm) -> None:
         """Refuse a farm on which no policy can be scored, before any time is spent on one."""
 
+    def check_reference(self, reference: str | None, farm: _Farm) -> None:
+        """Refuse one of `REFERENCES` that this farm lacks."""
+
     @abstractmethod
     def score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
         """The score, by rollouts if `episodes` is given. What qualifies it goes to the notes.
@@ -97,6 +100,10 @@ class Solver(ABC, Generic[_Farm]):
 
     def quick_score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
         """Like `score`, with gains over `greedy` alone. Override it if `REFERENCES` has None."""
+        raise NotImplementedError
+
+    def bound_score(self, runner: PolicyRunner, farm: _Farm, episodes: int | None) -> AnyScore:
+        """Like `score`, with regret from an upper bound. Override it if `REFERENCES` has one."""
         raise NotImplementedError
 
     def rough_regret(self, runner: PolicyRunner, farm: _Farm) -> float:

@@ -240,7 +240,7 @@ def test_a_turn_map_is_that_of_plain_value_iteration():
 @pytest.mark.parametrize("variance", [0.25, 0.49, 0.5, 4.0, 100.0])
 def test_the_directions_moves_have_the_winds_mean_and_variance(variance):
     means = np.array([0.0, 0.04, -0.3, 1.2])
-    chances = dp._move_probabilities(means, variance)
+    chances = dp.move_probabilities(means, variance)
     moves = np.arange(len(chances)) - len(chances) // 2
     assert chances.min() >= 0
     assert moves @ chances == pytest.approx(means, rel=0.02, abs=0.01)

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 from baselines.dynamic.foresight import search as foresight
-from baselines.dynamic.foresight.search import Search, foresight_actions, lattices_of
+from baselines.dynamic.foresight.search import Search, foresight_actions
 from baselines.dynamic.foresight.viterbi import best_path
 from wind_gym import load_scenario
 from wind_gym.farms.dynamic import observation as seen
@@ -87,7 +87,7 @@ def test_the_search_simulates_the_real_environment(name):
     for index, expected in enumerate(play(farm, conditions, actions).sum(axis=0)):
         turned = np.zeros((farm.n_turbines, farm.episode_steps + 1))
         turned[site.steered, 1:] = actions[:, index].cumsum(axis=0).T
-        search = Search(site, select(conditions, [index]), lattices_of(site))
+        search = Search(site, select(conditions, [index]))
         watts = search.simulate(turned * farm.yaw_rate * farm.time_step)
         found = watts * site.steady.reward_per_watt / farm.n_turbines
         assert found == pytest.approx(expected, abs=1e-6)

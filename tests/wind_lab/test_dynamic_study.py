@@ -136,6 +136,8 @@ def test_a_study_in_time(cli, farm):
     assert (noisy.exact, noisy.reference.name, noisy.farm) == (False, "foresight", farm)
     mine = pd.read_csv("study/results.csv").set_index(["scenario", "policy"]).loc["<noisy>", "mine"]
     assert mine["net_gain"] == pytest.approx(evaluate("table.csv", farm).net_gain)
+    assert pair.bound is None
+    assert mine["share_of_bound"] == pytest.approx(mine["net_gain"] / noisy.bound.net_gain)
 
     page = " ".join(Path("study/report.html").read_text("utf-8").split())
     expected = ["<td>optimal policy</td>", "<td>policy with foresight</td>", "&lt;noisy&gt;"]

@@ -107,9 +107,10 @@ def evaluate(
     reference: Annotated[
         str,
         typer.Option(
-            metavar="auto|none",
+            metavar="auto|bound|none",
             help="What regret is measured from. On a wind farm, none gives a quick score with no "
-            "solver, of the gains over greedy alone.",
+            "solver, of the gains over greedy alone. In time, bound measures from the upper "
+            "bound.",
         ),
     ] = "auto",
     sensitivity: Annotated[
@@ -204,7 +205,7 @@ def evaluate(
         if sensitivity:
             printout = sensitivity_printout(policy, farm, episodes, seed, progress)
         else:
-            if against is not None:
+            if against == "auto":
                 presenter.prepare(farm)
             with blaming(source), policy_runner(policy, stack, not stochastic, seed) as runner:
                 for note in runner.notes.without_warnings():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from baselines import DynamicScore, YawController, evaluate, solve
+from baselines import DynamicScore, UpperBound, YawController, evaluate, solve, upper_bound
 from baselines.internal import (
     ANNUAL_GWH_PER_WATT,
     FilteredPolicy,
@@ -67,6 +67,7 @@ _MEANINGS = {
 }
 _TABLE_FILE = "yaw_table.csv"
 _TRACKER = "tuned-greedy"  # the baseline that splits a net gain into tracking and steering
+_BOUND, _LEAST_BOUND = "bound", 5e-5  # a smaller net gain reads as 0.00%, and has no shares
 _FORESIGHT_NOTE = (
     "Regret is from foresight, which knows the wind in advance. It is not exact, and no "
     "controller can reach a regret of 0."
@@ -106,6 +107,17 @@ _METRICS = Metrics[DynamicScore](
         against=_TRACKER,
     ),
     Metric("share_of_gain", "Share", _share_text),
+    Metric(
+        "share_of_bound",
+        "Of bound",
+        lambda _, share: percent_text(share, 0.0, 0),
+        "Of bound is the net gain divided by the upper bound's. A real controller does not pass "
+        "100%, and even the best may fall short of it.",
+        derive=lambda score, bound: (
+            score.net_gain / bound.net_gain if bound.net_gain > _LEAST_BOUND else math.nan
+        ),
+        against=_BOUND,
+    ),
     Metric(
         "gain",
         "Energy",
@@ -161,6 +173,10 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
 
     def lead(self, score: DynamicScore, greedy: DynamicScore) -> tuple[float, str]:
         return score.net_gain, ""
+
+    def bound(self, farm: DynamicWindFarm, reference: DynamicScore) -> UpperBound | None:
+        is_exact = not solver_for(farm).why_not_exact(farm)
+        return None if is_exact else upper_bound(farm, episodes=reference.episodes)
 
     def introduction(self, farm: DynamicWindFarm) -> str:
         layout = ", laid out anew in each episode" if farm.layout == "random" else ""
@@ -282,7 +298,8 @@ class DynamicPresenter(Presenter[DynamicWindFarm, DynamicScore, DynamicDetails])
         if not math.isnan(score.regret):
             # Not as exact, which would hide the negative regret of foresight on a pair.
             closing.append(regret_sentence(score, exact=False))
-            closing += [_FORESIGHT_NOTE] if solver_for(farm).why_not_exact(farm) else []
+            if score.reference is None and solver_for(farm).why_not_exact(farm):
+                closing.append(_FORESIGHT_NOTE)
         closing += [*record_notes(farm, policy), *score.notes]
         data = score.to_dict() | data | _derived(score, baselines)
         return _printout(data, lines + _unsteered(score, baselines), closing)
@@ -323,12 +340,12 @@ def _printout(data: dict[str, Any], lines: list[SimpleNamespace], closing: list[
 def _baselines(farm: DynamicWindFarm, score: DynamicScore, seed: int) -> dict[str, DynamicScore]:
     """The scores of the baselines that metrics are derived from, in the winds of another score."""
     # Only a pair's long-run figures need the reference.
-    is_plain = math.isnan(score.regret) or solver_for(farm).why_not_exact(farm)
+    is_plain = math.isnan(score.regret) or score.reference or solver_for(farm).why_not_exact(farm)
     reference = None if is_plain else "auto"
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # they are not the user's
         return {
             name: evaluate(name, farm, episodes=score.episodes, seed=seed, reference=reference)
-            for name in _METRICS.baseline_names
+            for name in _METRICS.baseline_names - {_BOUND}
         }
 
 

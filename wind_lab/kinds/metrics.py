@@ -30,7 +30,7 @@ class Metric(Generic[_Score]):
         leads: Whether that phrase comes before the others, wherever its column stands.
         sentence: Is said of the best agent in a report, and by `solve` and `evaluate` in time. It
             may have any metric's cell, as `{name}`.
-        derive: Computes it from the score and that of the baseline `against`.
+        derive: Computes it from the score and that of the baseline `against`, or the `bound`.
     """
 
     name: str

@@ -92,6 +92,14 @@ class Presenter(ABC, Generic[FarmType, ScoreType, DetailsType]):
         """What the report says before all else, if it is about a user's own farm."""
         return ""
 
+    def bound(self, farm: FarmType, reference: ScoreType) -> baselines.UpperBound | None:
+        """The upper bound in the winds of this score, or None if a report needs none.
+
+        Raises:
+            ValueError: With the reason, if the farm needs one and has none.
+        """
+        return None
+
     def description(self, farm: FarmType) -> list[str]:
         """Lines that say what was understood of a farm that was read from a user's files."""
         return []

@@ -3,7 +3,7 @@
 from wind_lab.kinds import presenter_for
 from wind_lab.report.notes import is_old, why_unranked
 from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Interval
-from wind_lab.text_formats import and_joined, half_width, regret_text
+from wind_lab.text_formats import and_joined, half_width, percent_text, regret_text
 
 
 def finding(scenario: AnyScenarioResult) -> str:
@@ -17,6 +17,7 @@ def finding(scenario: AnyScenarioResult) -> str:
         f"For {best.shown_name}, {each[0].lower()}{each[1:]}"
         for each in metrics.sentences(best.score, scenario.baseline_scores)
     ]
+    sentences += _best_possible(scenario)
     sentences += [
         f"{name} is not ranked, since {and_joined(list(own.values()))}."
         for name, own in reasons.items()
@@ -53,6 +54,22 @@ def _ranking(scenario: AnyScenarioResult, ranked: list[AnyPolicyResult]) -> str:
             f"intervals overlap. The lowest regret among them, {regret}, gives {outcome}."
         )
     return f"{best.name} is the best agent, with regret {regret}. It makes {outcome}."
+
+
+def _best_possible(scenario: AnyScenarioResult) -> list[str]:
+    """Between which net gains the best possible controller lies, where there is an upper bound."""
+    if (bound := scenario.bound) is None:
+        return []
+    real = (each for each in scenario.others if not why_unranked(scenario, each))
+    best = max(real, key=lambda policy: policy.score.net_gain)
+    low, high = (percent_text(each.net_gain, 0.0, 2) for each in (best.score, bound))
+    if best.score.net_gain > bound.net_gain:
+        return [f"{best.name}'s net gain of {low} passes the upper bound, which is put at {high}."]
+    return [
+        f"The best possible controller has a net gain between {low} ± "
+        f"{best.score.net_gain_error:.2%}, which {best.name} reaches, and {high} ± "
+        f"{bound.error:.2%}, an estimated upper bound."
+    ]
 
 
 def _interval(policy: AnyPolicyResult) -> Interval | None:

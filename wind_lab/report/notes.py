@@ -4,9 +4,11 @@ A note is a sentence under the table, and a mark is a word or two beside a numbe
 steps`. Marks are worked out from the results and not stored, so that older studies get them too.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from baselines.internal import BEATEN
 from wind_lab.kinds import presenter_for
 from wind_lab.results import (
     AnyPolicyResult,
@@ -22,6 +24,7 @@ from wind_lab.text_formats import and_joined, without_numbers
 # Finishing a rollout may take a learner somewhat past its budget.
 _MOST_OF_BUDGET = 1.5
 _FEWEST_TO_JOIN = 3  # notes that differ only in their numbers
+_ROUNDING = 1e-6
 _OLD = "old"
 _VERSION_NAMES = {"model": "wake model"}
 _CLOCKS = {
@@ -85,6 +88,10 @@ def policy_notes(scenario: AnyScenarioResult, policy: AnyPolicyResult) -> list[s
         for run in policy.runs
         if run.curve_versions != run.versions
     ]
+    if (bound := scenario.bound) is not None and policy is not scenario.reference:
+        excess = policy.score.net_gain - bound.net_gain
+        if excess > math.hypot(policy.score.net_gain_error, bound.error) + _ROUNDING:
+            notes.append(f"It beats the upper bound by more than their errors. {BEATEN}")
     if reasons := why_unranked(scenario, policy):
         notes.append(f"It is not ranked, since {and_joined(list(reasons.values()))}.")
     return list(dict.fromkeys(notes))

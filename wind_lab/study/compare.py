@@ -230,10 +230,15 @@ def _scenario_result(
         ]
         if seeds:
             others.append(over_seeds(agent, "agent", seeds, presenter.METRICS.averaged))
+    notes, bound = presenter.notes(farm, reference.score), None
+    try:
+        bound = presenter.bound(farm, reference.score)
+    except ValueError as refusal:  # the report goes on without one, and says why
+        notes.append(str(refusal))
     scenario = ScenarioResult(
         name,
         farm,
-        tuple(presenter.notes(farm, reference.score)),
+        tuple(notes),
         settings,
         reference,
         (*others, *included),
@@ -243,6 +248,7 @@ def _scenario_result(
             if job.folder in failures
         ),
         current_versions(farm),
+        bound,
     )
     # A program that reads `results.json` gets the same notes as a reader of the report.
     noted = (

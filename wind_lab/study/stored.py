@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import cattrs
 import numpy as np
 
+from baselines import UpperBound
 from baselines.internal import AnyScore
 from wind_gym import Farm
 from wind_gym.internal import farm_from_dict
@@ -68,6 +69,7 @@ def study_data(study: Study) -> Plain:
             "settings": dict(scenario.settings),
             "policies": [_policy_data(policy) for policy in scenario.policies],
             "failed": [asdict(failure) for failure in scenario.failed],
+            **({} if scenario.bound is None else {"bound": asdict(scenario.bound)}),
         }
         for scenario in study.scenarios
     ]
@@ -183,7 +185,9 @@ def _scenario(data: Plain) -> AnyScenarioResult:
     failed = _CONVERTER.structure(data["failed"], tuple[Failure, ...])
     name, notes, settings = str(data["name"]), tuple(data["notes"]), dict(data["settings"])
     versions = versions_from(data.get("versions"), farm)
-    return ScenarioResult(name, farm, notes, settings, reference, tuple(others), failed, versions)
+    bound = _CONVERTER.structure(data["bound"], UpperBound) if "bound" in data else None
+    policies = reference, tuple(others)
+    return ScenarioResult(name, farm, notes, settings, *policies, failed, versions, bound)
 
 
 class NewerFormatError(ValueError):

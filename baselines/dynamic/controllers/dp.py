@@ -24,13 +24,14 @@ from baselines.dynamic.controllers.filtering import (
 from baselines.dynamic.controllers.kalman import Errors, KalmanFilter, step_variance
 from baselines.dynamic.controllers.tables import smoothed, steady_table, usual_speeds
 from baselines.wind_farm.batch_search import Progress
+from baselines.wind_farm.yaw_tables import YawTable
 from wind_gym import DynamicWindFarm
 from wind_gym.support.arrays import Floats
 from wind_gym.support.parallel import in_parallel
 
-_WIDEST_YAW = 45
-_YAWS, _DIRECTIONS = np.arange(-_WIDEST_YAW, _WIDEST_YAW + 1.0), np.arange(360.0)
-_KNOTS = _YAWS[::5]  # the yaws at which the power is computed; a spline gives the rest
+WIDEST_YAW = 45
+YAWS, _DIRECTIONS = np.arange(-WIDEST_YAW, WIDEST_YAW + 1.0), np.arange(360.0)
+KNOTS = YAWS[::5]  # the yaws at which the power is computed; a spline gives the rest
 _SPEED_BINS, _SPEEDS_IN_A_BIN = 10, 2
 _SMOOTHING = 6.0  # degrees; the others lag and cut corners, and so follow a smoothed table
 _SHORTEST_STEP, _HORIZON = 10.0, 1800.0  # seconds
@@ -50,8 +51,8 @@ class DynamicProgrammingPolicy(FilteredPolicy):
     def _turns(self, observations: Floats, yaw: Floats) -> Floats:
         direction = np.rint(self._directions(observations, yaw, is_shared=True)).astype(int) % 360
         speed = np.searchsorted(self._edges, free_speeds(observations))
-        within = yaw.clip(-_WIDEST_YAW, _WIDEST_YAW)
-        cell = np.rint(within).astype(int) + _WIDEST_YAW
+        within = yaw.clip(-WIDEST_YAW, WIDEST_YAW)
+        cell = np.rint(within).astype(int) + WIDEST_YAW
         turns = self._maps[speed, np.arange(yaw.shape[1]), cell, direction]
         return np.asarray(turns + within - yaw)  # a yaw off the map is also turned back onto it
 
@@ -65,20 +66,17 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
 
     speeds = usual_speeds(farm, _SPEED_BINS * _SPEEDS_IN_A_BIN)
     bins = np.array_split(speeds, min(_SPEED_BINS, len(speeds)))
-    # The program's own step is one in which a nacelle turns by whole degrees.
-    plan_turn = math.ceil(farm.yaw_rate * max(farm.time_step, _SHORTEST_STEP) - 1e-9)
-    plan_seconds = plan_turn / farm.yaw_rate
-    plan_turn, n_steered = min(plan_turn, 2 * _WIDEST_YAW), len(farm.agent_turbines)
+    (plan_turn, plan_seconds), n_steered = plan_step(farm), len(farm.agent_turbines)
     pull = _degrees_to_mean(farm) * -math.expm1(-plan_seconds / farm.direction_memory)
     variances = _errors(farm, plan_seconds)
-    moves = _move_probabilities(pull, variances.drift * plan_seconds)
-    errors = _move_probabilities(pull, variances.shared)
+    moves = move_probabilities(pull, variances.drift * plan_seconds)
+    errors = move_probabilities(pull, variances.shared)
     price = farm.site.price * farm.time_step / plan_seconds
     horizon = max(_FEWEST_STEPS, round(_HORIZON / plan_seconds))
-    spline = CubicSpline(_KNOTS, np.eye(len(_KNOTS)))(_YAWS)
+    spline = CubicSpline(KNOTS, np.eye(len(KNOTS)))(YAWS)
     if variances.yaw:
         spline = gaussian_filter1d(spline, math.sqrt(variances.yaw), axis=0, mode="nearest")
-    turns = np.empty((len(bins), n_steered, len(_YAWS), len(_DIRECTIONS)), np.int8)
+    turns = np.empty((len(bins), n_steered, len(YAWS), len(_DIRECTIONS)), np.int8)
     unpriced, progress = farm.replace(travel_price=0.0), Progress(len(bins), "Solving dp")
     for index, each in enumerate(bins):
         rewards = _responses(unpriced, tuple(each))
@@ -97,6 +95,17 @@ def _solve(farm: DynamicWindFarm) -> Arrays:
     return {"edges": np.array(edges), "turns": turns}
 
 
+def plan_step(farm: DynamicWindFarm) -> tuple[int, float]:
+    """The largest turn and the seconds of the program's own step, which turns by whole degrees."""
+    turn = math.ceil(farm.yaw_rate * max(farm.time_step, _SHORTEST_STEP) - 1e-9)
+    return min(turn, 2 * WIDEST_YAW), turn / farm.yaw_rate
+
+
+def held_yaws(farm: DynamicWindFarm) -> YawTable:
+    """The yaws that each turbine's program takes the others to have."""
+    return smoothed(steady_table(farm), min(_SMOOTHING, farm.direction_spread))
+
+
 def _errors(farm: DynamicWindFarm, plan_seconds: float) -> Errors:
     """How the estimates that the policy goes by err and move."""
     if best_vanes(farm) == "kalman":
@@ -110,12 +119,12 @@ def _responses(farm: DynamicWindFarm, speeds: tuple[float, ...]) -> Floats:
     """The reward for a turbine's yaw, of shape (steered, knots, directions): a mean over speeds."""
     from baselines.dynamic.controllers.responses import yaw_responses  # which imports Numba
 
-    site, table = farm.site, smoothed(steady_table(farm), min(_SMOOTHING, farm.direction_spread))
-    watts = np.zeros((len(site.steered), len(_KNOTS), len(_DIRECTIONS)))
+    site, table = farm.site, held_yaws(farm)
+    watts = np.zeros((len(site.steered), len(KNOTS), len(_DIRECTIONS)))
     for speed in speeds:
         for at, held in enumerate(table.yaw(_DIRECTIONS, speed)):
             watts[..., at] += yaw_responses(
-                site.steady, site.steered, _DIRECTIONS[at], speed, held, _KNOTS
+                site.steady, site.steered, _DIRECTIONS[at], speed, held, KNOTS
             )
     return site.reward(watts / len(speeds))
 
@@ -136,7 +145,7 @@ def _gaussian(gaps: Floats, variance: float) -> Floats:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _move_probabilities(means: Floats, variance: float) -> NDArray[np.float32]:
+def move_probabilities(means: Floats, variance: float) -> NDArray[np.float32]:
     """The probabilities of moves by −k° to k° from each direction: (2k + 1, directions)."""
     reach = min(math.ceil(3.0 * math.sqrt(variance) + np.abs(means).max()), _WIDEST_MOVE)
     gaps = np.arange(-reach, reach + 1.0)[:, None] - means.clip(-reach, reach)

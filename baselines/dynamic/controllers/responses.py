@@ -4,20 +4,22 @@ It is compiled, on the wake graph of `baselines.wind_farm.ascent`. Importing thi
 A turbine's *place* is its index in that graph, from upwind to downwind.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.wind_farm import ascent, crossover, search
 from baselines.wind_farm.ascent import Problem
+from wind_gym.farms.dynamic import flow
 from wind_gym.farms.wind_farm.layouts import orders_of_play
 from wind_gym.farms.wind_farm.site import Belief, Site, Winds
-from wind_gym.physics import wakes
 from wind_gym.support.arrays import Floats, Ints
 from wind_gym.support.compiling import compiled
 
-_CALLS = (*wakes.FILES, ascent.__file__, crossover.__file__)
+_CALLS = (*flow.FILES, ascent.__file__, crossover.__file__)
 _STARTS = (0.0, 0.7, -0.7)  # of the largest yaw
 _MOST_SWEEPS, _SMALL_GAIN = 12, 1e-6
 _FIRST_STRIDE, _OTHER_OPTIMUM = 0.05, 0.03  # radians
@@ -71,6 +73,74 @@ def yaw_responses(
     by_place = np.radians(held[order])
     _set_responses(problem, by_place, order.argsort()[steered], np.radians([0.0, *yaws]), watts)
     return watts[:, 1:] - watts[:, :1]
+
+
+class Journeys(NamedTuple):
+    """Wakes' journeys, in groups of like length.
+
+    Attributes:
+        pace: The steps that a wake takes for a diameter.
+        groups: The group of each lag, from 0 steps to the longest.
+        lags: The steps that stand for each group, in rising order.
+    """
+
+    pace: float
+    groups: Ints
+    lags: Ints
+
+
+@compiled(calls=_CALLS)
+def _set_parts(
+    problem: Problem,
+    by_pair: Problem,
+    journeys: Journeys,
+    places: Ints,
+    yaws: Floats,
+    knots: Floats,
+    own: Floats,
+    others: Floats,
+) -> None:
+    for row, place in enumerate(places):
+        inflow = ascent._inflow(problem, place)
+        for index, yaw in enumerate(yaws):
+            own[row, index] = ascent._operate(problem, inflow, yaw)[0]
+        for index, yaw in enumerate(knots):
+            wake = ascent._operate(problem, inflow, yaw)[1]
+            ascent._try_wake(problem, place, wake)
+            for pair in range(problem.firsts[place], problem.ends[place]):
+                down, side = problem.pairs[ascent.PAIR_DOWN : ascent.PAIR_SIDE + 1, pair]
+                lag = flow.lag_of(math.sqrt(down * down + side * side), journeys.pace)
+                group = journeys.groups[min(lag, len(journeys.groups) - 1)]
+                others[row, group, index] += ascent._wake_value(by_pair, pair, wake, ascent._NO)
+
+
+def yaw_responses_by_lag(
+    site: Site,
+    steered: Ints,
+    wind: tuple[float, float, float],
+    held: Floats,
+    journeys: Journeys,
+    yaws: Floats,
+    knots: Floats,
+) -> tuple[Floats, Floats]:
+    """`yaw_responses` in a wind of this direction, speed and turbulence, by when they are felt.
+
+    Returns:
+        What each turbine itself gains at `yaws`, of shape (steered, yaws); and what those at the
+        end of each journey gain at `knots`, of shape (steered, groups, knots). Both include 0°.
+    """
+    direction, speed, ambient = wind
+    site = replace(site, max_yaw=max(site.yaw_scale, np.abs(knots).max()))
+    problem, order = _linked(site, np.array([direction]), np.ones(1), speed, ambient)
+    ascent.watts_at(problem, np.radians(held[order]))
+    ascent.set_adjoints(problem, np.empty(0))
+    pairs = np.arange(len(problem.targets))
+    by_pair = problem._replace(firsts=pairs, ends=pairs + 1)  # each pair as a node of its own
+    own = np.empty((len(steered), len(yaws)))
+    others = np.zeros((len(steered), len(journeys.lags), len(knots)))
+    places, angles = order.argsort()[steered], (np.radians(yaws), np.radians(knots))
+    _set_parts(problem, by_pair, journeys, places, *angles, own, others)
+    return own - own[:, yaws == 0.0], others - others[..., knots == 0.0]
 
 
 @compiled(calls=_CALLS)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from wind_gym.support.arrays import Floats
 from wind_gym.support.compiling import compiled
 
+FILE = __file__
 Singles: TypeAlias = NDArray[np.float32]
 Turns: TypeAlias = NDArray[np.int8]
 
@@ -22,7 +23,7 @@ _SETTLED = 0.003  # the relative change in the value of a degree of yaw
 
 
 @compiled()
-def _set_expectation(
+def set_expectation(
     start: Singles,
     values: Singles,
     probabilities: Singles,
@@ -52,7 +53,7 @@ def _set_expectation(
 
 
 @compiled()
-def _set_best(after: Singles, price: float, max_turn: int, values: Singles) -> None:
+def set_best(after: Singles, price: float, max_turn: int, values: Singles) -> None:
     """Set `values` to the best of `after` within a turn, less the turn's price."""
     n_yaws, size = values.shape
     for yaw in range(n_yaws):
@@ -67,7 +68,8 @@ def _set_best(after: Singles, price: float, max_turn: int, values: Singles) -> N
                 best[at] = other if other > best[at] else best[at]
 
 
-def _padded(values: Singles, probabilities: Singles) -> Singles:
+def padding_for(values: Singles, probabilities: Singles) -> Singles:
+    """The working array `padded` of `set_expectation`."""
     return np.empty((len(values), values.shape[1] + len(probabilities)), np.float32)
 
 
@@ -87,11 +89,11 @@ def turn_map(
     """
     values, after, expected = np.zeros((3, *rewards.shape), np.float32)
     true_rewards = np.ascontiguousarray(rewards, np.float32)
-    _set_expectation(values, true_rewards, errors, 0.0, _padded(values, errors), expected)
-    padded, slopes = _padded(values, moves), np.diff(values, axis=0)
+    set_expectation(values, true_rewards, errors, 0.0, padding_for(values, errors), expected)
+    padded, slopes = padding_for(values, moves), np.diff(values, axis=0)
     for step in range(1, horizon + 1):
-        _set_expectation(expected, values, moves, price, padded, after)
-        _set_best(after, price, max_turn, values)
+        set_expectation(expected, values, moves, price, padded, after)
+        set_best(after, price, max_turn, values)
         if step % _STEPS_BETWEEN_CHECKS == 0:
             # The turns depend only on what a degree of yaw is worth.
             before, slopes = slopes, np.diff(after, axis=0)

@@ -13,14 +13,14 @@ in line with the wind, and an episode that needs more than `MAX_BYTES` is refuse
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from baselines.dynamic.foresight import sweep, wake_graph
-from baselines.dynamic.foresight.sweep import Lattice
+from baselines.dynamic.foresight.sweep import Charges, Lattice
 from baselines.dynamic.foresight.wake_graph import WakeGraph
 from wind_gym import DynamicWindFarm
 from wind_gym.farms.dynamic.sensors import biases_of
@@ -34,18 +34,22 @@ from wind_gym.support.parallel import in_parallel
 MAX_BYTES = 4e9
 
 
-class _Stage(NamedTuple):
-    """A stage of the search. `Lattice` explains the first three, of which two are in degrees."""
+class Stage(NamedTuple):
+    """A stage of the search. `Lattice` explains the first three, of which two are in degrees.
+
+    It ends with a sweep that changes the reward by less than the share `small_change`.
+    """
 
     widest_spacing: float
     half_window: float
     n_knots: int
     most_sweeps: int
+    small_change: float
 
 
-_STAGES = (_Stage(3.0, 42.0, 8, 6), _Stage(0.75, 3.0, 4, 4))
+_STAGES = (Stage(3.0, 42.0, 8, 6, 1e-3), Stage(0.75, 3.0, 4, 4, 1e-3))
+_NO_CHARGES = Charges(np.empty((0, 0, 0), np.float32), np.empty(0))
 _MOST_HEADINGS_ASIDE = 512
-_SMALL_CHANGE = 1e-3  # of the reward; a stage ends with a sweep that changes it by less
 _LEAST_PRICE = 1e-9  # so that no turbine turns for nothing
 _NODE_BYTES = 8 * (wake_graph.NODE_FIELDS + 5)  # with `firsts` and the paths
 _PAIR_BYTES = 8 * wake_graph.PAIR_FIELDS
@@ -62,38 +66,57 @@ def foresight_actions(
     Raises:
         ValueError: If the search of one episode would need more than `MAX_BYTES` of memory.
     """
-    site, count, lattices = farm.site, len(conditions.direction), lattices_of(farm.site)
-    _check_size(site, lattices, 0)
+    site, count = farm.site, len(conditions.direction)
+    share = smallest_share(site, count)
     actions = np.empty((site.episode_steps, count, len(site.steered)))
 
     def work(first: int, last: int) -> None:
         for index in range(first, last):
             episode = Conditions(*(each[index : index + 1] for each in conditions))
             given = {name: each[index] for name, each in (paths or {}).items()}
-            turned = Search(site, episode, lattices, **given).best_paths()
+            turned = Search(site, episode, given).best_paths()
             actions[:, index] = np.diff(turned[site.steered]).T / site.constants.max_turn
 
-    # Together the threads keep to the limit, even if each wake reaches every turbine downwind.
-    most_pairs = (site.episode_steps + 1) * math.comb(farm.n_turbines, 2)
-    threads = max(1, int(MAX_BYTES / _bytes(site, lattices, most_pairs)))
-    in_parallel(work, count, max(1, math.ceil(count / threads)))
+    in_parallel(work, count, share)
     return actions.clip(-1.0, 1.0, out=actions)
+
+
+def smallest_share(
+    site: DynamicSite, count: int, stages: Sequence[Stage] = _STAGES, more_bytes: int = 0
+) -> int:
+    """The fewest of `count` episodes that a thread may search, for all to keep to `MAX_BYTES`.
+
+    That holds even if each wake reaches every turbine downwind, and each needs `more_bytes`.
+    """
+    lattices = lattices_of(site, stages)
+    _check_size(site, lattices, 0, more_bytes)
+    most_pairs = (site.episode_steps + 1) * math.comb(site.steady.n_turbines, 2)
+    threads = max(1, int(MAX_BYTES / (_bytes(site, lattices, most_pairs) + more_bytes)))
+    return max(1, math.ceil(count / threads))
 
 
 class Search:
     """The search of one episode.
 
     Its paths, `turned`, have the shape (turbines, steps + 1). They hold the degrees that each
-    turbine has turned counter-clockwise since step 0.
+    turbine has turned counter-clockwise since step 0. `given` has the episode's `directions` or
+    `speeds`, if they are set. `charges` are taken from what any paths earn.
     """
 
     def __init__(
-        self, site: DynamicSite, episode: Conditions, lattices: list[Lattice], **given: Floats
+        self,
+        site: DynamicSite,
+        episode: Conditions,
+        given: Mapping[str, Floats] | None = None,
+        stages: Sequence[Stage] = _STAGES,
+        charges: Charges = _NO_CHARGES,
     ) -> None:
+        given = given or {}
         (directions,), (speeds,) = wind_paths(site, episode)
         directions[:], speeds[:] = given.get("directions", directions), given.get("speeds", speeds)
         layouts, ambient = site.steady.layouts(episode.layout_seed), episode.turbulence_intensity[0]
-        self._site, self._lattices = site, lattices
+        self._site, self._stages, self._charges = site, stages, charges
+        self._lattices = lattices_of(site, stages)
         self._price = max(site.price, _LEAST_PRICE / len(layouts[0])) / site.reward(1.0)  # in watts
         self._is_steered = np.zeros(site.steady.n_turbines, np.int64)
         self._is_steered[site.steered] = 1
@@ -123,49 +146,53 @@ class Search:
         sums, means = np.empty((2, 2, int(2.0 * np.hypot(*layout.T).max() * paces.max()) + 2))
         arguments = (layout, paces, curve[2].max(), int(MAX_BYTES / _PAIR_BYTES), sums, means)
         count = wake_graph.link(graph, *arguments)
-        _check_size(site, self._lattices, count)
+        _check_size(site, self._lattices, count, self._charges.watts.nbytes)
         np.cumsum(firsts, out=firsts)
         graph = graph._replace(pairs=np.empty((count, wake_graph.PAIR_FIELDS)))
         wake_graph.link(graph, *arguments)
         return graph
 
     def simulate(self, turned: Floats) -> float:
-        """Run the episode on these paths, and return its summed watts less the price of turning."""
+        """Run the episode on these paths, and return its summed watts less turns and charges."""
         watts = wake_graph.simulate(self._graph, turned, self._is_steered, self._upwind_first)
+        watts -= sweep.total_charge(self._charges, turned)
         return watts - self._price * float(np.abs(np.diff(turned)).sum())
 
-    def best_paths(self) -> Floats:
-        """Search, and return the best paths that were simulated."""
+    def best_paths(self, start: Floats | None = None) -> Floats:
+        """Search from some paths, or from facing the wind. Return the best that were simulated."""
         directions, coarse = self._graph.directions, self._lattices[0]
         best = np.zeros((len(self._is_steered), len(directions)))  # holding still
         most, turned = self.simulate(best), np.empty_like(best)
-        sweep.face_wind(self._graph, coarse.spacing, coarse.reach, turned)
+        if start is None:
+            sweep.face_wind(self._graph, coarse.spacing, coarse.reach, turned)
+        else:
+            turned[:] = start
         turned *= self._is_steered[:, None]
-        for lattice, stage in zip(self._lattices, _STAGES, strict=True):
-            for earned in self._sweeps(turned, lattice, stage.most_sweeps):
+        for lattice, stage in zip(self._lattices, self._stages, strict=True):
+            for earned in self._sweeps(turned, lattice, stage):
                 if earned > most:
                     best, most = turned.copy(), earned
             turned = best.copy()
         return best
 
-    def _sweeps(self, turned: Floats, lattice: Lattice, most_sweeps: int) -> Iterator[float]:
+    def _sweeps(self, turned: Floats, lattice: Lattice, stage: Stage) -> Iterator[float]:
         """Sweep `turned` in place until it settles. Yield what it earns, at first and each time."""
         path, trials = np.empty(turned.shape[1], np.int64), np.zeros(sweep.TRIAL_FLOATS)
         working = (path, np.empty((len(path), len(lattice.offsets))), trials)
         turbines = (turned, self._is_steered, self._downwind_first)
         yield (earned := self.simulate(turned))
-        for _ in range(most_sweeps):
-            sweep.sweep(self._graph, lattice, self._price, *turbines, *working)
+        for _ in range(stage.most_sweeps):
+            sweep.sweep(self._graph, lattice, self._price, self._charges, *turbines, *working)
             before, earned = earned, self.simulate(turned)
             yield earned
-            if abs(earned - before) <= _SMALL_CHANGE * abs(earned):
+            if abs(earned - before) <= stage.small_change * abs(earned):
                 return
 
 
-def lattices_of(site: DynamicSite) -> list[Lattice]:
+def lattices_of(site: DynamicSite, stages: Sequence[Stage] = _STAGES) -> list[Lattice]:
     """The lattice of each stage. Its spacing divides the largest turn, and the spacing before."""
     lattices, max_turn, reach = [], site.constants.max_turn, 1
-    for stage in _STAGES:
+    for stage in stages:
         reach *= math.ceil(max_turn / reach / stage.widest_spacing * (1.0 - 1e-9))
         spacing, widest_gap = max_turn / reach, 2 * reach * site.episode_steps  # of any two paths
         aside = min(round(stage.half_window / spacing), widest_gap, _MOST_HEADINGS_ASIDE)
@@ -183,8 +210,8 @@ def _bytes(site: DynamicSite, lattices: list[Lattice], n_pairs: int) -> int:
     return (site.episode_steps + 1) * each_step + n_pairs * _PAIR_BYTES
 
 
-def _check_size(site: DynamicSite, lattices: list[Lattice], n_pairs: int) -> None:
-    if _bytes(site, lattices, n_pairs) > MAX_BYTES:
+def _check_size(site: DynamicSite, lattices: list[Lattice], n_pairs: int, more_bytes: int) -> None:
+    if _bytes(site, lattices, n_pairs) + more_bytes > MAX_BYTES:
         raise ValueError(
             f"An episode of {site.episode_steps:,} steps with {site.steady.n_turbines:,} turbines "
             f"is too large for foresight, which may use {MAX_BYTES / 1e9:g} GB of memory. Give "

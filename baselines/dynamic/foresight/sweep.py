@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from baselines.dynamic.foresight import viterbi, wake_graph
 from baselines.dynamic.foresight.wake_graph import (
@@ -75,6 +76,37 @@ class Lattice(NamedTuple):
     offsets: Floats
     knots: Floats
     weights: Floats
+
+
+class Charges(NamedTuple):
+    """The watts that turbines pay for their headings: linear between whole degrees, flat beyond.
+
+    Attributes:
+        watts: Of shape (turbines, steps + 1, headings). With no headings, nothing is charged.
+        starts: Each turbine's place among the headings at step 0. Turning takes from it.
+    """
+
+    watts: NDArray[np.float32]
+    starts: Floats
+
+
+@compiled(inline=True, calls=_FILES)
+def _charge(charges: Charges, turbine: int, step: int, turned: float) -> float:
+    """What a turbine pays at a step, if it has turned this many degrees since step 0."""
+    row = charges.watts[turbine, step]
+    place = max(0.0, min(len(row) - 1.0, charges.starts[turbine] - turned))
+    below = min(int(place), len(row) - 2)
+    return float(row[below] + (place - below) * (row[below + 1] - row[below]))
+
+
+@compiled(calls=_FILES)
+def total_charge(charges: Charges, turned: Floats) -> float:
+    """The summed watts that these paths pay."""
+    total = 0.0
+    for turbine in range(len(turned) if charges.watts.shape[2] else 0):
+        for step in range(1, turned.shape[1]):
+            total += _charge(charges, turbine, step, turned[turbine, step])
+    return total
 
 
 @compiled(inline=True, calls=_FILES)
@@ -207,6 +239,7 @@ def sweep(
     graph: WakeGraph,
     lattice: Lattice,
     price: float,
+    charges: Charges,
     turned: Floats,
     is_steered: Ints,
     downwind_first: Ints,
@@ -225,6 +258,10 @@ def sweep(
             for step in range(len(path)):
                 path[step] = np.rint(own[step] / lattice.spacing)
             value_headings(graph, lattice, turbine, path, values, trials)
+            for step in range(1, len(path) if charges.watts.shape[2] else 0):
+                for point, offset in enumerate(lattice.offsets):
+                    heading = path[step] * lattice.spacing + offset
+                    values[step, point] -= _charge(charges, turbine, step, heading)
             viterbi.best_path(values, path, lattice.reach, price * lattice.spacing)
             for step in range(len(path)):
                 own[step] = path[step] * lattice.spacing
