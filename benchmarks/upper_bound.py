@@ -1,6 +1,7 @@
 """Print the upper bound of farms in time, with its CPU seconds and how far other searches agree.
 
-`foresight`'s gap to `dp` is that of `leaderboard.csv`.
+`foresight`'s gap to `dp` is that of `leaderboard.csv`. The last column has the seconds that solving
+`dp` took, which are 0 if it was cached.
 """
 
 import argparse
