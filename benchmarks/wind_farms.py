@@ -105,7 +105,7 @@ def gain_of_two_threads(one: Callable[[], float], two: Callable[[], float]) -> t
     def spin(_: int) -> None:
         arrays = np.random.default_rng(0).random((4, 4000))
         for _ in range(1000):
-            wakes.spread(NIAYIFAR, wakes.Wake(8.0, 0.8, 0.25, 0.03, 0.1, 0.0, 0.2), *arrays)
+            wakes.at_rotors(NIAYIFAR, wakes.Wake(8.0, 0.8, 0.25, 0.03, 0.1, 0.0, 0.2), *arrays)
 
     with ThreadPoolExecutor(2) as pool:
         times = best_seconds(

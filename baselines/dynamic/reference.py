@@ -213,5 +213,6 @@ def _with_reference(farm: DynamicWindFarm, count: int, seed: int) -> Arrays:
 
 
 def _greedy_in(farm: DynamicWindFarm, winds: Conditions, with_losses: bool) -> Floats:
+    progress = Progress(len(winds.wind_seed), "Playing greedy")
     with policy_runner(controller("greedy", farm), farm) as runner:
-        return np.array(outcomes_in(runner, farm, winds, min_batches=1, with_losses=with_losses))
+        return np.array(outcomes_in(runner, farm, winds, 1, progress, with_losses))

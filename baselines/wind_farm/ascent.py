@@ -33,8 +33,8 @@ _REACH = 3.2
 # 20°. A yaw that steers a wake earns a hundred times that. Less may be the rounding of a curve.
 _LEAST_EARNINGS = 0.01
 # Numba would compile a function once for Python's True and again for False, but not for NumPy's.
-_YES: Any = np.True_
-_NO: Any = np.False_
+YES: Any = np.True_
+NO: Any = np.False_
 
 # The rows of `Problem.nodes` and of `Problem.pairs`. DOWN and SIDE are distances along and across
 # the wind, in rotor diameters. ADDED is added turbulence. A turbine feels only the largest,
@@ -62,7 +62,7 @@ _NO: Any = np.False_
     OWN_ADDED,
     EARLIER,
     OTHERS_ADDED,
-    TRIAL_DEFICIT,  # this and the next are written by `_try_wake`
+    TRIAL_DEFICIT,  # this and the next are written by `try_wake`
     TRIAL_OVERLAP,
     SKEW_LEFT,  # `wakes.skew_left` at its distance
     OWN_CROSS_FLOW,
@@ -151,7 +151,7 @@ def within(problem: Problem, yaw: float) -> float:
 
 
 @compiled(inline=True, calls=_CALLS)
-def _inflow(problem: Problem, node: int) -> wakes.Inflow:
+def inflow_at(problem: Problem, node: int) -> wakes.Inflow:
     """The wind at a node."""
     added = problem.nodes[ADDED, node]
     speed = max(0.0, problem.speed - problem.nodes[DEFICIT, node])
@@ -160,15 +160,16 @@ def _inflow(problem: Problem, node: int) -> wakes.Inflow:
 
 
 @compiled(inline=True, calls=_CALLS)
-def _operate(problem: Problem, inflow: wakes.Inflow, yaw: float) -> tuple[float, wakes.Wake]:
+def operate(problem: Problem, inflow: wakes.Inflow, yaw: float) -> tuple[float, wakes.Wake]:
+    """`wakes.operate` for a turbine of this problem."""
     return wakes.operate(problem.model, problem.curve, inflow, problem.factor, yaw)
 
 
 @compiled(inline=True, calls=_CALLS)
-def _try_wake(problem: Problem, node: int, wake: wakes.Wake) -> None:
+def try_wake(problem: Problem, node: int, wake: wakes.Wake) -> None:
     """Put this wake's deficit and overlap at each of the node's pairs in their TRIAL rows."""
     first, last, pairs = problem.firsts[node], problem.firsts[node + 1], problem.pairs
-    wakes.spread(
+    wakes.at_rotors(
         problem.model,
         wake,
         pairs[PAIR_DOWN, first:last],
@@ -179,14 +180,14 @@ def _try_wake(problem: Problem, node: int, wake: wakes.Wake) -> None:
 
 
 @compiled(inline=True, calls=_CALLS)
-def _wake_value(problem: Problem, node: int, wake: wakes.Wake, is_new: bool) -> float:
+def wake_value(problem: Problem, node: int, wake: wakes.Wake, is_new: bool) -> float:
     """The power of the turbines that a wake may reach and of all behind them, up to a constant.
 
     Without `is_new`, the TRIAL rows already hold this wake.
     """
     nodes, pairs, value = problem.nodes, problem.pairs, 0.0
     if is_new:
-        _try_wake(problem, node, wake)
+        try_wake(problem, node, wake)
     for pair in range(problem.firsts[node], problem.ends[node]):
         other = problem.targets[pair]
         deficit = nodes[DEFICIT, other] - pairs[OWN_DEFICIT, pair] + pairs[TRIAL_DEFICIT, pair]
@@ -209,8 +210,8 @@ def yaw_value(problem: Problem, step: int, yaw: float) -> float:
     """The farm's power with this yaw at this step, to first order and up to a constant."""
     value = 0.0
     for node in range(step * problem.n_winds, (step + 1) * problem.n_winds):
-        watts, wake = _operate(problem, _inflow(problem, node), yaw)
-        value += problem.nodes[WEIGHT, node] * watts + _wake_value(problem, node, wake, _YES)
+        watts, wake = operate(problem, inflow_at(problem, node), yaw)
+        value += problem.nodes[WEIGHT, node] * watts + wake_value(problem, node, wake, YES)
     return value
 
 
@@ -260,10 +261,10 @@ def sweep(problem: Problem, improve: bool, scan: bool) -> float:
         if improve:
             improve_yaw(problem, step, scan)
         for node in own_nodes:
-            watts, wake = _operate(problem, _inflow(problem, node), problem.yaws[step])
+            watts, wake = operate(problem, inflow_at(problem, node), problem.yaws[step])
             total += nodes[WEIGHT, node] * watts
             nodes[FELT, node] = wakes.felt_share(problem.model, math.cos(problem.yaws[step]))
-            _try_wake(problem, node, wake)
+            try_wake(problem, node, wake)
             for pair in range(problem.firsts[node], problem.ends[node]):
                 other, deficit = problem.targets[pair], pairs[TRIAL_DEFICIT, pair]
                 added = wake.added_turbulence * pairs[TRIAL_OVERLAP, pair] * pairs[DECAY, pair]
@@ -283,7 +284,7 @@ def sweep(problem: Problem, improve: bool, scan: bool) -> float:
 @compiled(inline=True, calls=_CALLS)
 def _slope(problem: Problem, node: int, nudged: wakes.Inflow, yaw: float, value: float) -> float:
     """The derivative of a wake's `value` by the part of its turbine's inflow that is nudged."""
-    return (_wake_value(problem, node, _operate(problem, nudged, yaw)[1], _YES) - value) / _NUDGE
+    return (wake_value(problem, node, operate(problem, nudged, yaw)[1], YES) - value) / _NUDGE
 
 
 @compiled(calls=_CALLS)
@@ -302,14 +303,14 @@ def set_adjoints(problem: Problem, gradient: Floats) -> None:
             other = problem.targets[pair]
             pairs[OTHERS_ADDED, pair] = max(pairs[EARLIER, pair], nodes[ADDED_LATER, other])
             nodes[ADDED_LATER, other] = max(nodes[ADDED_LATER, other], pairs[OWN_ADDED, pair])
-        step, inflow = node // problem.n_winds, _inflow(problem, node)
+        step, inflow = node // problem.n_winds, inflow_at(problem, node)
         yaw, (speed, turbulence, cross_flow) = problem.yaws[step], inflow
-        watts, wake = _operate(problem, inflow, yaw)
-        value = _wake_value(problem, node, wake, _NO)
+        watts, wake = operate(problem, inflow, yaw)
+        value = wake_value(problem, node, wake, NO)
         if len(gradient):
             nudge = 0.1 * _NUDGE
-            turned_watts, turned = _operate(problem, inflow, yaw + nudge)
-            gain = _wake_value(problem, node, turned, _YES) - value
+            turned_watts, turned = operate(problem, inflow, yaw + nudge)
+            gain = wake_value(problem, node, turned, YES) - value
             gradient[step] += (gain + nodes[WEIGHT, node] * (turned_watts - watts)) / nudge
         nodes[SPEED_ADJOINT, node] = nodes[TURBULENCE_ADJOINT, node] = 0.0
         nodes[CROSS_FLOW_ADJOINT, node] = 0.0
@@ -335,7 +336,7 @@ def climb(problem: Problem, best: Floats, scans: int) -> None:
     most = watts_at(problem, best)
     for count in range(_MOST_SWEEPS):
         set_adjoints(problem, best[:0])
-        before, total = most, sweep(problem, _YES, count < scans)
+        before, total = most, sweep(problem, YES, count < scans)
         if total > most * (1.0 + 1e-14):
             most = total
             for step in range(len(best)):
@@ -349,7 +350,7 @@ def watts_at(problem: Problem, yaws: Floats) -> float:
     """The farm's expected watts at these yaws, in radians and by step."""
     for step in range(len(yaws)):
         problem.yaws[step] = yaws[step]
-    return sweep(problem, _NO, _NO)
+    return sweep(problem, NO, NO)
 
 
 @compiled(calls=_CALLS)

@@ -190,7 +190,10 @@ def wake_of(
 def operate(
     model: WakeModel, curve: Floats, inflow: Inflow, factor: float, yaw: float
 ) -> tuple[float, Wake]:
-    """A turbine's watts and its wake, at a yaw in radians of at most π/2 either way."""
+    """A turbine's watts and its wake, at a yaw in radians of at most π/2 either way.
+
+    `factor` is `ambient_factor`.
+    """
     sine = sine_of(yaw)
     cosine = math.sqrt(max(0.0, 1.0 - sine * sine))
     watts, thrust = on_curve_yawed(curve, inflow.speed, felt_share(model, cosine))
@@ -326,7 +329,7 @@ def at_rotor(model: WakeModel, wake: Wake, down: float, side: float) -> tuple[fl
 
 
 @compiled(inline=True)
-def spread(
+def at_rotors(
     model: WakeModel, wake: Wake, downs: Floats, sides: Floats, deficits: Floats, overlaps: Floats
 ) -> None:
     """Write `at_rotor` for each of several rotors into `deficits` and `overlaps`."""

@@ -101,17 +101,17 @@ def _set_parts(
     others: Floats,
 ) -> None:
     for row, place in enumerate(places):
-        inflow = ascent._inflow(problem, place)
+        inflow = ascent.inflow_at(problem, place)
         for index, yaw in enumerate(yaws):
-            own[row, index] = ascent._operate(problem, inflow, yaw)[0]
+            own[row, index] = ascent.operate(problem, inflow, yaw)[0]
         for index, yaw in enumerate(knots):
-            wake = ascent._operate(problem, inflow, yaw)[1]
-            ascent._try_wake(problem, place, wake)
+            wake = ascent.operate(problem, inflow, yaw)[1]
+            ascent.try_wake(problem, place, wake)
             for pair in range(problem.firsts[place], problem.ends[place]):
                 down, side = problem.pairs[ascent.PAIR_DOWN : ascent.PAIR_SIDE + 1, pair]
                 lag = flow.lag_of(math.sqrt(down * down + side * side), journeys.pace)
                 group = journeys.groups[min(lag, len(journeys.groups) - 1)]
-                others[row, group, index] += ascent._wake_value(by_pair, pair, wake, ascent._NO)
+                others[row, group, index] += ascent.wake_value(by_pair, pair, wake, ascent.NO)
 
 
 def yaw_responses_by_lag(

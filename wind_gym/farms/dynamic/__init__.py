@@ -1,4 +1,4 @@
-"""The wind farm in time: `WindFarmDynamic-v0`. In reading order:
+"""The wind farm in time: `WindFarmDynamic-v0` and `-v1`. In reading order:
 
 farm         `DynamicWindFarm`: the parameters, which `building` has checked
 site         those parameters as arrays, and what an episode draws

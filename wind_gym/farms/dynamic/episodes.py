@@ -1,4 +1,4 @@
-"""The simulators of `WindFarmDynamic-v0`, single and batched. Both run the same compiled steps."""
+"""The simulators of the farm in time, single and batched. Both run the same compiled steps."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property

@@ -38,7 +38,7 @@ _DISCOUNT_IN_TEN_SECONDS = 0.99
 
 @dataclass(frozen=True, init=False, repr=False)
 class DynamicWindFarm(BaseWindFarm):
-    """The farm of `WindFarmDynamic-v0`. Immutable and hashable.
+    """The farm of `WindFarmDynamic-v0` and `-v1`. Immutable and hashable.
 
     It takes the keywords of `WindFarm` and those below, and its defaults are the scenario
     `grid-dynamic`. `load_scenario(farm, dynamic=True)` puts a `WindFarm` in time.
@@ -100,7 +100,7 @@ class DynamicWindFarm(BaseWindFarm):
 
     @cached_property
     def steady(self) -> WindFarm:
-        """The farm of `WindFarm-v0` that has the same layout, turbine, rose and turbulence.
+        """The steady farm that has the same layout, turbine, rose and turbulence.
 
         A wind series is its rose only with the option `as_rose`. Otherwise its scores say so.
         """

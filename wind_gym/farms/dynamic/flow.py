@@ -67,7 +67,7 @@ def lag_of(distance: float, pace: float) -> int:
 
 
 @compiled(inline=True, calls=FILES)
-def local_wind(turbines: Floats, turbine: int, ambient: float) -> tuple[float, float]:
+def waked_inflow(turbines: Floats, turbine: int, ambient: float) -> tuple[float, float]:
     """A turbine's speed as a share of the free stream, and its turbulence intensity."""
     turbulence = math.sqrt(ambient**2 + turbines[ADDED_TURBULENCE, turbine] ** 2)
     return max(0.0, 1.0 - turbines[DEFICIT, turbine]), turbulence
@@ -134,7 +134,7 @@ def _shed(state: State, parameters: Parameters, first: int, last: int) -> None:
     row = int(state.wind[STEP]) % int(state.farm[RING])
     has_offsets = parameters.constants.local_spread != 0.0
     for turbine in range(first, last):
-        share, turbulence = local_wind(turbines, turbine, ambient)
+        share, turbulence = waked_inflow(turbines, turbine, ambient)
         yaw, inflow = (
             turbines[YAW, turbine],
             wakes.Inflow(share * speed, turbulence, turbines[CROSS_FLOW, turbine]),

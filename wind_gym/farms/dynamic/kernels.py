@@ -86,7 +86,7 @@ def reset(batch: State, fixed: Parameters, working: Scratch, envs: Ints, layouts
                 turbines[field, turbine] = 0.0
             turbines[EAST, turbine], turbines[NORTH, turbine] = layout[turbine]
         _move_wind(state, parameters, scratch.normals, 0)
-        sensors.install(state, parameters, scratch.normals[len(layout) + 2 :])
+        sensors.start(state, parameters, scratch.normals[len(layout) + 2 :])
         flow.settle(state, parameters, scratch)
         sensors.measure(state, parameters, scratch.normals)
 

@@ -1,4 +1,4 @@
-"""The index and bounds of each feature in an observation of `WindFarmDynamic-v0`.
+"""The index and bounds of each feature in an observation of the farm in time.
 
 An observation has a row of these for each steered turbine. They are alike on every farm.
 """

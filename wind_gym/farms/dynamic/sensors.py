@@ -1,6 +1,6 @@
 """What the turbines measure, and the observation that is made from it. It is compiled.
 
-`install` draws an episode's biases, and `measure` a step's noise. `observe` reads the flow only
+`start` draws an episode's biases, and `measure` a step's noise. `observe` reads the flow only
 through those, so no feature has more of the truth than the sensors do.
 """
 
@@ -48,7 +48,7 @@ def _draw_biases(
 ) -> None:
     count = len(compass)
     if constants.compass_deviation or constants.vane_deviation:
-        free_stream.fill_normals(seed, free_stream.BIASES, 2 * count, normals)
+        free_stream.fill_normals(seed, free_stream.BIAS_STREAM, 2 * count, normals)
     for turbine in range(count):
         compass[turbine], vane[turbine] = given[0, turbine], given[1, turbine]
         if constants.compass_deviation or constants.vane_deviation:
@@ -65,7 +65,7 @@ def biases_of(site: DynamicSite, wind_seed: float) -> Floats:
 
 
 @compiled(inline=True, calls=FILES)
-def install(state: State, parameters: Parameters, normals: Floats) -> None:
+def start(state: State, parameters: Parameters, normals: Floats) -> None:
     """Draw the biases, and turn each steered turbine to where its vane reads 0 but for noise."""
     turbines, direction, total = state.turbines, state.wind[DIRECTION], 0.0
     compass, vane = turbines[COMPASS_BIAS], turbines[VANE_BIAS]
@@ -105,7 +105,7 @@ def measure(state: State, parameters: Parameters, normals: Floats) -> None:
     farm[FILTERED_MEAN] = wrapped(farm[FILTERED_MEAN] + change)
     if constants.speed_error:
         size = constants.speed_error
-        step = free_stream.SPEED_ERRORS + int(state.wind[STEP])
+        step = free_stream.SPEED_ERROR_STREAM + int(state.wind[STEP])
         free_stream.fill_normals(state.wind[SEED], step, 2 + 2 * count, normals)
         farm[FREE_STREAM_ERROR], farm[AMBIENT_ERROR] = size * normals[0], size * normals[1]
         for row in range(count):
@@ -136,7 +136,7 @@ def observe(
     for row in range(len(parameters.steered)):
         turbine, features = parameters.steered[row], observation[row]
         heading = wrapped(turbines[HEADING, turbine] + turbines[COMPASS_BIAS, turbine])
-        share, turbulence = flow.local_wind(turbines, turbine, ambient)
+        share, turbulence = flow.waked_inflow(turbines, turbine, ambient)
         share = _measured(share, turbines[SPEED_ERROR, turbine])
         turbulence = _measured(turbulence, turbines[TURBULENCE_ERROR, turbine])
         features[obs.VANE] = turbines[VANE, turbine] * per_degree

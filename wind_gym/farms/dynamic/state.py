@@ -1,8 +1,8 @@
 """The arrays that the compiled code works on, in three named groups.
 
-Compiled code may allocate nothing, so it is given all its arrays. Angles are in degrees, from −180
-to 180. Lengths are in rotor diameters, and a wake's speed and deficits are shares of the free
-stream.
+Compiled code may allocate nothing, so it is given all its arrays. Angles are in degrees, and yaws
+and headings run from −180 to 180. Lengths are in rotor diameters, and a wake's speed and deficits
+are shares of the free stream.
 """
 
 from typing import Any, NamedTuple

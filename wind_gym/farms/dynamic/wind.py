@@ -38,7 +38,7 @@ FILES = (__file__, site.__file__)
 
 # Added to a step, these give streams of random numbers that leave each other as they are. The first
 # stream, at 0, has the farm's direction and then each vane's noise.
-OFFSETS, SPEED_ERRORS, BIASES = 1 << 40, 2 << 40, 3 << 40
+OFFSET_STREAM, SPEED_ERROR_STREAM, BIAS_STREAM = 1 << 40, 2 << 40, 3 << 40
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _TOLERANCE = 1e-6  # seconds
@@ -142,7 +142,7 @@ def move_offsets(
     seed: float, constants: Constants, step: int, normals: Floats, offsets: Floats
 ) -> None:
     """Take each turbine's offset from the farm's direction to `step`, by its own process."""
-    fill_normals(seed, OFFSETS + step, len(offsets), normals)
+    fill_normals(seed, OFFSET_STREAM + step, len(offsets), normals)
     kept = constants.local_persistence if step else 0.0
     fresh = constants.local_spread * math.sqrt(1.0 - kept * kept)
     for turbine in range(len(offsets)):

@@ -1,4 +1,4 @@
-"""The simulators of `WindFarm-v0`, single and batched. Both run the same compiled steps."""
+"""The simulators of the steady farm, single and batched. Both run the same compiled steps."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property

@@ -21,7 +21,7 @@ MODEL_VERSION = 3
 
 @dataclass(frozen=True, init=False, repr=False)
 class WindFarm(BaseWindFarm, TurnBasedFarm):
-    """The farm of `WindFarm-v0`. Immutable and hashable.
+    """The farm of `WindFarm-v0` and `-v1`. Immutable and hashable.
 
     It takes the keywords of `gym.make`, and its defaults are the scenario `grid`. `layout` holds
     metres east and north, or is `"random"`. `wind_speed` and `wind_direction` are None unless they

@@ -1,4 +1,4 @@
-"""The compiled reset, step and observation of `WindFarm-v0`.
+"""The compiled reset, step and observation of the steady farm.
 
 Each works on environments `first` to `last` of a batch, whose state is two arrays. `frames` has
 shape (num_envs, fields, turbines): each turbine's place in the frame of the wind, in rotor
@@ -98,7 +98,7 @@ def _add_wake(
         down = frame[DOWN, other] - frame[DOWN, step]
         downs[pair] = max(down, 0.0)
         sides[pair] = frame[SIDE, other] - frame[SIDE, step] if down > 0.0 else wakes.FAR_ASIDE
-    wakes.spread(model, wake, downs, sides, deficits, overlaps)
+    wakes.at_rotors(model, wake, downs, sides, deficits, overlaps)
     for pair in range(count if wake.cross_flow else 0):
         cross_flow = wake.cross_flow * overlaps[pair] * wakes.skew_left(model, downs[pair])
         frame[CROSS_FLOW, np.uint64(found[pair])] += cross_flow

@@ -1,4 +1,4 @@
-"""The index and bounds of each number in an observation of `WindFarm-v0`, alike on every farm."""
+"""The index and bounds of each number in an observation of the steady farm, alike on every farm."""
 
 import numpy as np
 from gymnasium import spaces
