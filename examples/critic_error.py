@@ -1,4 +1,7 @@
-"""Plot how far the critic of Stable-Baselines3's PPO is from the optimal value, V*."""
+"""Plot how far the critic of Stable-Baselines3's PPO is from the optimal value, V*.
+
+The speeds go beyond those that each turbine met in training, where the critic can only guess.
+"""
 
 import gymnasium as gym
 import matplotlib.pyplot as plt

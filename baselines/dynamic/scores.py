@@ -133,7 +133,7 @@ def bound_score(runner: PolicyRunner, farm: DynamicWindFarm, episodes: int | Non
         regret=(behind + gap) / unit,
         error=max(_ROUNDING, math.hypot(behind_error, gap_error) / unit),
         best_reward=bound.reward,
-        share_of_gain=found.net_gain / bound.net_gain if bound.net_gain > _ROUNDING else np.nan,
+        share_of_gain=bound.share(found.net_gain),
         reference="bound",
     )
     notes.add(_FROM_THE_BOUND)

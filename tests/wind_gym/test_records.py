@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_gym import WindFarm
+from wind_gym import WindFarm, load_scenario
 from wind_gym.readers.tables import names
 from wind_gym.readers.wind_series import read_wind_series
 from wind_lab import calibrate
@@ -266,3 +266,11 @@ def test_a_roses_empty_lines_do_not_make_a_year():
     }
     with pytest.warns(UserWarning, match="have a gap"):
         assert "holds only 28 days" in WindFarm(rose=columns).describe()
+
+
+def test_a_deviation_gives_the_turbulence_of_wind_components():
+    times = pd.date_range("2024-03-01", periods=200, freq="10min")
+    east = 6 + 0.01 * np.random.default_rng(0).normal(size=200).cumsum()
+    record = pd.DataFrame({"time": times, "u": east, "v": 8.0, "ws_std": 1.2})
+    farm = load_scenario("grid", wind_series=record)
+    assert farm.turbulence_intensity == pytest.approx(0.12, abs=0.002)

@@ -186,3 +186,9 @@ def test_a_pretrained_agent_is_told_of_other_wakes_and_faults():
     farm = load_scenario("grid-dynamic-v1", episode_steps=3)
     with pytest.warns(UserWarning, match="differs in: wake_model, local_spread, compass_bias"):
         evaluate(load("pretrained-dynamic"), farm, episodes=16, reference=None)
+
+
+def test_a_small_fault_does_not_weaken_its_line_and_a_reset_model_says_so():
+    farm = load_scenario("grid-dynamic", compass_bias=0.2, wake_model={"expansion": 1.5})
+    names = {case.name for case in cases(farm)}
+    assert {"compass bias of 5°", "wake model niayifar, without your changes"} <= names

@@ -154,10 +154,11 @@ def evaluate(
     from wind_lab.users import policies
     from wind_lab.users.code import blaming
 
-    if sensitivity and (gif or env or judge or reference.lower() not in ("auto", "none")):
+    reference = checks.choice("--reference", reference.lower(), ("auto", "bound", "none"))
+    if sensitivity and (gif or env or judge or stochastic or reference == "bound"):
         raise ValueError(
             "--sensitivity scores many farms against greedy alone, so it takes no --gif, --env, "
-            "--judge or --reference. Ask for those in a command of their own."
+            "--judge, --stochastic or --reference. Ask for those in a command of their own."
         )
     changes = options.with_dynamic(changes, dynamic or sensitivity)
     chosen = None if scenario is None else options.chosen_farm(scenario, changes)
@@ -177,7 +178,7 @@ def evaluate(
         solver = solver_for(farm)
         if is_baseline and source not in (*solver.BASELINES, *solver.ALIASES):
             checks.choice("baseline", source, presenter.baseline_names(farm))
-        against = None if reference.lower() == "none" else reference
+        against = None if reference == "none" else reference
         check_reference(against, farm)
         if judge is not None:
             check_judge(judge, farm)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from types import MappingProxyType, SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -67,7 +67,7 @@ _MEANINGS = {
 }
 _TABLE_FILE = "yaw_table.csv"
 _TRACKER = "tuned-greedy"  # the baseline that splits a net gain into tracking and steering
-_BOUND, _LEAST_BOUND = "bound", 5e-5  # a smaller net gain reads as 0.00%, and has no shares
+_BOUND = "bound"
 _FORESIGHT_NOTE = (
     "Regret is from foresight, which knows the wind in advance. It is not exact, and no "
     "controller can reach a regret of 0."
@@ -113,9 +113,7 @@ _METRICS = Metrics[DynamicScore](
         lambda _, share: percent_text(share, 0.0, 0),
         "Of bound is the net gain divided by the upper bound's. A real controller does not pass "
         "100%, and even the best may fall short of it.",
-        derive=lambda score, bound: (
-            score.net_gain / bound.net_gain if bound.net_gain > _LEAST_BOUND else math.nan
-        ),
+        derive=lambda score, bound: cast(UpperBound, bound).share(score.net_gain),
         against=_BOUND,
     ),
     Metric(

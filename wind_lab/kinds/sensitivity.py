@@ -81,8 +81,10 @@ class WithNorthOff:
 def cases(farm: DynamicWindFarm) -> Iterator[Case]:
     """The farm as given, and with one thing changed at a time."""
     yield Case("as given", farm)
-    for name in WAKE_MODELS:
-        yield Case(f"wake model {name}", farm.replace(wake_model=name))
+    named = {name: farm.replace(wake_model=name) for name in WAKE_MODELS}
+    is_named = any(each.wake_model == farm.wake_model for each in named.values())
+    for name, each in named.items():
+        yield Case(f"wake model {name}{'' if is_named else ', without your changes'}", each)
     for name, factor in _EXPANSIONS.items():
         expansion = float(np.clip(factor * farm.wake_model.expansion, *RANGES["expansion"]))
         model = farm.wake_model._replace(expansion=expansion)
@@ -93,7 +95,7 @@ def cases(farm: DynamicWindFarm) -> Iterator[Case]:
             doubled = np.clip(2.0 * np.array(own), -3.0 * most, 3.0 * most)
             yield Case(f"{name} doubled", farm.replace(**{key: doubled}))
         else:
-            size = min(2.0 * own, most) or DEFAULTS["v1"][key]
+            size = min(max(2.0 * own, DEFAULTS["v1"][key]), most)
             yield Case(f"{name} of {size:g}°", farm.replace(**{key: size}))
     for degrees in _NORTH_ERRORS:
         yield Case(f"north off by {degrees:+g}°", farm, degrees)
@@ -133,7 +135,8 @@ def _printout(
     lines: list[SimpleNamespace], controller: object, farm: DynamicWindFarm, given: DynamicScore
 ) -> Printout:
     rows = [
-        {"case": line.case, **_COLUMNS.figures(line, {}), "is_loss": _sign(line, "gain") < 0}
+        {"case": line.case, **_COLUMNS.figures(line, {})}
+        | {f"{name}_is_loss": _sign(line, name) < 0 for name in ("gain", "net_gain")}
         for line in lines
     ]
     greedy_gwh = given.greedy_watts * ANNUAL_GWH_PER_WATT

@@ -1,5 +1,7 @@
 """The report's first sentences, computed from one scenario's results."""
 
+import math
+
 from wind_lab.kinds import presenter_for
 from wind_lab.report.notes import is_old, why_unranked
 from wind_lab.results import AnyPolicyResult, AnyScenarioResult, Interval
@@ -64,7 +66,9 @@ def _best_possible(scenario: AnyScenarioResult) -> list[str]:
     best = max(real, key=lambda policy: policy.score.net_gain)
     low, high = (percent_text(each.net_gain, 0.0, 2) for each in (best.score, bound))
     if best.score.net_gain > bound.net_gain:
-        return [f"{best.name}'s net gain of {low} passes the upper bound, which is put at {high}."]
+        error = math.hypot(best.score.net_gain_error, bound.error)
+        verb = "passes" if best.score.net_gain > bound.net_gain + error else "is level with"
+        return [f"{best.name}'s net gain of {low} {verb} the upper bound, which is put at {high}."]
     return [
         f"The best possible controller has a net gain between {low} ± "
         f"{best.score.net_gain_error:.2%}, which {best.name} reaches, and {high} ± "

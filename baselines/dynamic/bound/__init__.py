@@ -6,11 +6,13 @@ estimate  the search under those charges, and the mean over winds
 Both import Numba, so what is needed without them is here.
 """
 
+import math
 from dataclasses import dataclass
 
 from wind_gym import DynamicWindFarm
 
 VERSION = 1  # raise it with any change to the charges or their search
+_LEAST_GAIN = 5e-5  # a smaller net gain reads as 0.00%
 BEATEN = "Either the bound's search fell short here, or the policy knows the wind to come."
 
 
@@ -35,6 +37,10 @@ class UpperBound:
     gap: float
     gap_error: float
     episodes: int
+
+    def share(self, net_gain: float) -> float:
+        """A net gain as a share of the bound's, or NaN if the bound's is too small to tell."""
+        return net_gain / self.net_gain if self.net_gain > _LEAST_GAIN else math.nan
 
 
 def why_no_bound(farm: DynamicWindFarm) -> str | None:

@@ -60,17 +60,18 @@ def read_winds(columns: Columns, forms: Collection[int], with_turbulence: bool =
         )
         speeds = frequencies.known_speeds(np.hypot(east, north))
         directions = np.degrees(np.arctan2(-east, -north)) % 360.0 % 360.0 * (speeds > 0.0)
-        return Winds(directions, speeds, read_turbulence(columns) if with_turbulence else None)
-    columns.need("speed")
-    directions, speeds = _directions(columns), _speeds(columns, "speed")
-    _flag_other_anemometers(columns, speeds)
+    else:
+        columns.need("speed")
+        directions, speeds = _directions(columns), _speeds(columns, "speed")
+        _flag_other_anemometers(columns, speeds)
     return Winds(directions, speeds, read_turbulence(columns, speeds) if with_turbulence else None)
 
 
 def _speeds(columns: Columns, role: str) -> Floats:
     speeds = columns.raw(role)
     is_sentinel = np.isin(speeds.round(4), _SPEED_SENTINELS)  # rounded, as it may be a float32
-    factor = columns.factor(role if columns.unit(role) else "speed", "speed")
+    of_the_wind = "eastward" if columns.has_components() else "speed"
+    factor = columns.factor(role if columns.unit(role) else of_the_wind, "speed")
     return frequencies.known_speeds(np.where(is_sentinel, np.nan, speeds) * factor)
 
 
