@@ -126,7 +126,7 @@ def test_baselines_know_the_sizes_of_biases_and_not_their_values():
     one, other = (
         baseline("dp", farm.replace(compass_bias=each)) for each in ([6, 0, -3], [-3, 6, 0])
     )
-    assert one(observation).tolist() == other(observation).tolist()
+    assert one.predict(observation)[0].tolist() == other.predict(observation)[0].tolist()
 
 
 def test_a_table_that_needs_the_filter_says_so_in_its_file(root, tmp_path):
