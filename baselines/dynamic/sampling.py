@@ -106,7 +106,7 @@ def error_of_mean(values: Floats, pool_size: float) -> float:
         within, freedom = by_part, min(freedom, len(parts))
     between = max(0.0, values.var(ddof=1) - within)
     # With few degrees of freedom, some of what seems to lie between strata may lie within them.
-    variance = (within + between / freedom) / len(values) + between / pool_size
+    variance = (within + between / freedom**2) / len(values) + between / pool_size
     return float(stdtrit(freedom, 0.5 + CONFIDENCE / 2.0)) * math.sqrt(variance)
 
 
